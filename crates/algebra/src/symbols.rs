@@ -1,0 +1,148 @@
+//! What the variables stand for: names, and applications of functions that are not rational.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use num_traits::Zero;
+use rustc_hash::FxHashMap;
+
+use crate::formula::Formula;
+use crate::monomial::Var;
+use crate::rational::Rational;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Symbol {
+    Name(String),
+    /// `sqrt(x)`, `mu(n)` or, with the name `^`, a power whose exponent is not a whole number.
+    Apply(String, Vec<Formula>),
+}
+
+/// The table of variables. Equal symbols get the same variable; threads may share the table.
+#[derive(Debug, Default)]
+pub struct Symbols(RwLock<Table>);
+
+#[derive(Debug, Default)]
+struct Table {
+    symbols: Vec<Arc<Symbol>>,
+    vars: FxHashMap<Arc<Symbol>, Var>,
+}
+
+impl Symbols {
+    fn intern(&self, symbol: Symbol) -> Var {
+        let mut table = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&var) = table.vars.get(&symbol) {
+            return var;
+        }
+        let (var, symbol) = (Var(table.symbols.len() as u32), Arc::new(symbol));
+        table.symbols.push(symbol.clone());
+        table.vars.insert(symbol, var);
+        var
+    }
+
+    pub fn var(&self, name: &str) -> Var {
+        self.intern(Symbol::Name(name.into()))
+    }
+
+    pub fn named(&self, name: &str) -> Formula {
+        Formula::var(self.var(name))
+    }
+
+    pub fn symbol(&self, var: Var) -> Arc<Symbol> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).symbols[var.0 as usize].clone()
+    }
+
+    /// A function applied to formulas. Roots and powers are simplified; anything else is a new variable.
+    pub fn apply(&self, function: &str, arguments: Vec<Formula>) -> Formula {
+        match (function, &arguments[..]) {
+            _ if !arguments.iter().all(Formula::is_defined) => Formula::UNDEFINED,
+            ("sqrt", [radicand]) => self.sqrt(radicand),
+            ("^", [base, exponent]) => self.power(base, exponent),
+            _ => self.opaque(function, arguments),
+        }
+    }
+
+    fn opaque(&self, function: &str, arguments: Vec<Formula>) -> Formula {
+        Formula::var(self.intern(Symbol::Apply(function.into(), arguments)))
+    }
+
+    /// Only factors that are evidently positive leave the root, so that its sign is kept.
+    fn sqrt(&self, radicand: &Formula) -> Formula {
+        let positive = radicand.factors().filter(|(factor, _)| factor.sign_for_positive_vars().is_some());
+        let mut outside: Formula = positive.map(|(factor, e)| factor.pow(e.div_euclid(2).into())).product();
+        let coefficient = radicand.coefficient().abs();
+        let square = coefficient.exact_sqrt().or_else(|| Rational::ONE.checked_div(&coefficient.denominator()));
+        outside = outside * square.unwrap_or(Rational::ONE).into();
+        let inside = radicand / &outside.pow(2);
+        if radicand.is_zero() || inside.as_constant() == Some(&Rational::ONE) {
+            return outside;
+        }
+        outside * self.opaque("sqrt", vec![inside])
+    }
+
+    /// A whole constant leaves the exponent, so that `r^(n+1)/r^n` cancels.
+    fn power(&self, base: &Formula, exponent: &Formula) -> Formula {
+        let whole = exponent.substitute(&|_| Some(0.into())).as_constant().and_then(Rational::to_i64).unwrap_or(0);
+        let rest = exponent - &whole.into();
+        if rest.is_zero() || base.as_constant() == Some(&Rational::ONE) {
+            return base.pow(whole);
+        }
+        base.pow(whole) * self.opaque("^", vec![base.clone(), rest])
+    }
+
+    /// The names in a formula, including those inside applications.
+    pub fn names_in(&self, formula: &Formula) -> BTreeSet<Var> {
+        let names = formula.vars().into_iter().flat_map(|var| match &*self.symbol(var) {
+            Symbol::Name(_) => BTreeSet::from([var]),
+            Symbol::Apply(_, arguments) => arguments.iter().flat_map(|a| self.names_in(a)).collect(),
+        });
+        names.collect()
+    }
+
+    /// Like [`Formula::substitute`], but also inside applications.
+    pub fn substitute(&self, formula: &Formula, value: &dyn Fn(Var) -> Option<Formula>) -> Formula {
+        formula.substitute(&|var| {
+            value(var).or_else(|| {
+                let symbol = self.symbol(var);
+                let Symbol::Apply(function, arguments) = &*symbol else { return None };
+                let replaced: Vec<_> = arguments.iter().map(|a| self.substitute(a, value)).collect();
+                (replaced != *arguments).then(|| self.apply(function, replaced))
+            })
+        })
+    }
+
+    /// Rewrites `sqrt(d)^2` as `d` in the numerator, so that a formula that is zero is seen to be.
+    pub fn reduce_roots(&self, formula: &Formula) -> Formula {
+        formula.vars().into_iter().rev().fold(formula.clone(), |formula, var| {
+            let symbol = self.symbol(var);
+            let Symbol::Apply(function, arguments) = &*symbol else { return formula };
+            let reducible = function == "sqrt" && formula.degree(var) > 1;
+            let Some(coefficients) = reducible.then(|| formula.numerator().coefficients(var)).flatten() else {
+                return formula;
+            };
+            let term = |(c, k): (Formula, i64)| c * arguments[0].pow(k / 2) * Formula::var(var).pow(k % 2);
+            coefficients.into_iter().zip(0..).map(term).sum::<Formula>() / formula.denominator()
+        })
+    }
+
+    /// The value in floating point, given the values of the names. An unknown function gives NaN.
+    pub fn evaluate(&self, formula: &Formula, value: &dyn Fn(Var) -> f64) -> f64 {
+        formula.evaluate(&|var| {
+            let symbol = self.symbol(var);
+            let Symbol::Apply(function, arguments) = &*symbol else { return value(var) };
+            let argument = |i: usize| arguments.get(i).map_or(f64::NAN, |a| self.evaluate(a, value));
+            let (a, b) = (argument(0), argument(1));
+            match function.as_str() {
+                "^" => a.powf(b),
+                "sqrt" => a.sqrt(),
+                "exp" => a.exp(),
+                "log" => a.ln(),
+                "abs" => a.abs(),
+                "floor" => a.floor(),
+                "mod" => a - b * (a / b).floor(),
+                "min" => a.min(b),
+                "max" => a.max(b),
+                _ => f64::NAN,
+            }
+        })
+    }
+}

@@ -1,0 +1,102 @@
+//! Small dense square matrices.
+
+use std::ops::{Index, IndexMut};
+
+use crate::krylov::add_multiple;
+use crate::sparse::Sparse;
+
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    size: usize,
+    values: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn from_fn(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        Self { size, values: (0..size * size).map(|at| entry(at / size, at % size)).collect() }
+    }
+
+    pub fn zero(size: usize) -> Self {
+        Self { size, values: vec![0.0; size * size] }
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, |i, j| f64::from(i == j))
+    }
+
+    pub(crate) fn from_sparse(matrix: &Sparse<f64>) -> Self {
+        let mut dense = Self::zero(matrix.rows());
+        matrix.entries().for_each(|(i, j, value)| dense[(i, j)] += value);
+        dense
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.values[i * self.size..][..self.size]
+    }
+
+    /// `self + factor * other`.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        let mut sum = self.clone();
+        add_multiple(&mut sum.values, factor, &other.values);
+        sum
+    }
+
+    /// The row vector times this matrix.
+    pub fn after(&self, vector: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; self.size];
+        for (i, &weight) in vector.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+            add_multiple(&mut product, weight, self.row(i));
+        }
+        product
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        Self { size: self.size, values: (0..self.size).flat_map(|i| other.after(self.row(i))).collect() }
+    }
+
+    pub fn largest_magnitude(&self) -> f64 {
+        self.values.iter().map(|value| value.abs()).fold(0.0, crate::worst)
+    }
+
+    /// By Gauss-Jordan elimination with partial pivoting. `None` if singular.
+    pub fn inverse(&self) -> Option<Self> {
+        let n = self.size;
+        let identity = Self::identity(n);
+        let mut rows: Vec<Vec<f64>> = (0..n).map(|i| [self.row(i), identity.row(i)].concat()).collect();
+        for k in 0..n {
+            let best = (k..n).max_by(|&a, &b| rows[a][k].abs().total_cmp(&rows[b][k].abs()))?;
+            rows.swap(k, best);
+            let pivot_row: Vec<f64> = rows[k].iter().map(|value| value / rows[k][k]).collect();
+            for row in rows.iter_mut().filter(|row| row[k] != 0.0) {
+                let factor = -row[k];
+                add_multiple(row, factor, &pivot_row);
+            }
+            rows[k] = pivot_row;
+        }
+        let inverse = Self::from_fn(n, |i, j| rows[i][n + j]);
+        inverse.largest_magnitude().is_finite().then_some(inverse)
+    }
+
+    /// Solves `self x = right`.
+    pub fn solve_vector(&self, right: &[f64]) -> Option<Vec<f64>> {
+        let inverse = self.inverse()?;
+        Some((0..self.size).map(|i| crate::krylov::dot(inverse.row(i), right)).collect())
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.values[i * self.size + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.values[i * self.size + j]
+    }
+}

@@ -1,0 +1,41 @@
+//! Solvers for Markov chains, linear systems and fixed points. This crate knows no models.
+
+mod anderson;
+mod dense;
+mod elimination;
+mod fixed_point;
+mod graph;
+mod krylov;
+mod linear;
+mod qbd;
+mod sparse;
+mod stationary;
+mod wide;
+
+pub use dense::Matrix;
+pub use elimination::Plan;
+pub use fixed_point::{FixedPoint, Stop, System, solve_fixed_point};
+pub use graph::{Partition, closed_classes, reachable, strong_components};
+pub use qbd::Levels;
+pub use sparse::Sparse;
+pub use stationary::{Stationary, exact_stationary, stationary};
+pub use wide::Wide;
+
+use std::ops::{Div, Sub};
+
+use num_traits::{One, Zero};
+
+/// What an algorithm may assume of its numbers, be they floats or formulas.
+pub trait Field: Clone + Zero + One + Sub<Output = Self> + Div<Output = Self> + Send + Sync {}
+
+impl<T: Clone + Zero + One + Sub<Output = T> + Div<Output = T> + Send + Sync> Field for T {}
+
+/// The larger of two numbers, where a NaN wins so that a failure cannot hide in a maximum.
+pub fn worst(a: f64, b: f64) -> f64 {
+    if a.is_nan() || a > b { a } else { b }
+}
+
+/// `|a - b|` as a fraction of the larger magnitude.
+pub fn relative_gap(a: f64, b: f64) -> f64 {
+    if a == b { 0.0 } else { (a - b).abs() / a.abs().max(b.abs()) }
+}
