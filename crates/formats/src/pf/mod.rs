@@ -1,0 +1,98 @@
+//! The `.pf` language.
+//!
+//! ```text
+//! model      = { statement ( line-end | ";" ) }
+//! statement  = name "=" expr                                        parameter
+//!            | name "(" name { "," name } ")" "=" expr              function
+//!            | term "=" branch { "+" branch } [ "for" guard ]       rule
+//!            | terms { "with" terms } [ "over" "{" [ names { "," names } ] "}" ]
+//!            | "signed" names { "," names }
+//!            | "measure" name "=" expr
+//!            | "critical" name [ "stops" "others" ] ":" expr { "," expr }
+//!            | "for" ranges "{" model "}"
+//! branch     = "(" name [ "->" name ] "," expr ")" "." term
+//! term       = name [ "(" expr { "," expr } ")" ]
+//! guard      = expr { "," expr }
+//! ranges     = word "in" expr ".." expr { "," word "in" expr ".." expr } [ "where" expr ]
+//! name       = word [ "[" expr { "," expr } "]" ]                   `names`, `terms`: a subscript may be a range
+//!
+//! expr       = all { "or" all }
+//! all        = condition { "and" condition }
+//! condition  = "not" condition | sum "in" "{" sum { "," sum } "}" | sum { comparison sum }
+//! sum        = product { ( "+" | "-" ) product }
+//! product    = unary { ( "*" | "/" ) unary }
+//! unary      = ( "-" | "+" ) unary | primary [ "^" unary ]
+//! primary    = number | "infinity" | "(" expr ")" | name [ "(" expr { "," expr } ")" ] | "sum" "(" ranges "," expr ")"
+//! ```
+
+mod cursor;
+mod expression;
+mod family;
+mod lexer;
+mod rule;
+mod spelling;
+mod statement;
+
+use prodform_algebra::Rational;
+use prodform_model::{Assignment, Draft, ErrorKind, Model, ModelError, StepId, StepText};
+use rustc_hash::FxHashMap;
+
+use cursor::Cursor;
+use expression::Context;
+use family::Families;
+use lexer::Kind;
+
+type Parsed<T> = Result<T, ModelError>;
+
+struct Parser<'a> {
+    cursor: Cursor<'a>,
+    draft: Draft,
+    steps: FxHashMap<StepText, StepId>,
+    families: Families<'a>,
+    context: Context,
+    nesting: usize,
+    /// How many times `infinity` and `pi` occur in the rate being read.
+    marks: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a str, assignments: &'a [Assignment]) -> Self {
+        Self {
+            cursor: Cursor::new(text),
+            draft: Draft::default(),
+            steps: FxHashMap::default(),
+            families: Families::new(assignments),
+            context: Context::Plain,
+            nesting: 0,
+            marks: 0,
+        }
+    }
+}
+
+/// Reads a model. The assignments matter only if they set the size of a family.
+pub fn read(text: &str, assignments: &[Assignment]) -> Result<Model, ModelError> {
+    if text.len() > crate::MAX_FILE_BYTES {
+        return Err(ErrorKind::Limit.error("the model is larger than 1 GiB"));
+    }
+    let mut parser = Parser::new(text, assignments);
+    parser.statements(Kind::End)?;
+    parser.draft.check()
+}
+
+/// Reads a parameter's name and its value, which may be any constant expression, such as `1/3`.
+pub fn read_assignment(name: &str, value: &str) -> Result<Assignment, ModelError> {
+    let whole_name = |mut parser: Parser| -> Parsed<String> {
+        let name = parser.name("a name")?.into_owned();
+        parser.cursor.expect(Kind::End, "nothing more").map(|()| name)
+    };
+    let whole_value = |mut parser: Parser| -> Parsed<Rational> {
+        let (expr, span) = parser.spanned(Parser::expr)?;
+        parser.cursor.expect(Kind::End, "nothing more")?;
+        parser.constant(expr, span)
+    };
+    let wrong = |message: String| ErrorKind::Value.error(message).help("set one parameter at a time, as in `mu=2.5`");
+    Ok(Assignment {
+        name: whole_name(Parser::new(name, &[])).map_err(|_| wrong(format!("`{name}` is not a name")))?,
+        value: whole_value(Parser::new(value, &[])).map_err(|_| wrong(format!("`{value}` is not a number")))?,
+    })
+}
