@@ -1,0 +1,103 @@
+//! Checks a claimed product form against the global balance equations.
+
+use std::ops::RangeInclusive;
+
+use prodform_model::{ComponentId, Instance, ProcessId, State};
+use prodform_numeric::{Wide, closed_classes, relative_gap};
+
+use crate::Obstacle;
+use crate::equilibrium::normalised_product;
+use crate::explore::Space;
+use crate::inflow::Inflow;
+use crate::joint::Joint;
+
+const MAX_SAMPLES: usize = 2_000;
+/// Roughly how many local moves the sampled check may follow.
+const SAMPLING_WORK: usize = 5_000_000;
+
+/// A product form to be judged.
+pub trait Claim {
+    /// The factor of a local state, up to a constant for each component.
+    fn weight(&self, component: ComponentId, state: &State) -> Wide;
+    /// The states of a process in a range, with their probabilities, as far as these are not negligible.
+    fn probabilities(
+        &self,
+        component: ComponentId,
+        process: ProcessId,
+        range: RangeInclusive<i64>,
+    ) -> Vec<(State, f64)>;
+    /// Whether the claim leaves out the joint states in which this component and another are both exclusive.
+    fn is_exclusive(&self, component: ComponentId, state: &State) -> bool;
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Residual {
+    /// The largest gap between the flows into and out of a state, as a fraction of the larger.
+    pub largest: f64,
+    pub worst_state: Vec<State>,
+    pub states_checked: usize,
+    /// Whether all the recurrent states were checked, rather than a sample.
+    pub exhaustive: bool,
+}
+
+impl Residual {
+    fn record(&mut self, joint: &Joint, locals: &[u32], gap: f64) {
+        let gap = if gap.is_nan() { 1.0 } else { gap };
+        if gap > self.largest || self.states_checked == 0 {
+            self.largest = gap;
+            self.worst_state =
+                joint.tables.iter().zip(locals).map(|(t, &local)| t.states[local as usize].clone()).collect();
+        }
+        self.states_checked += 1;
+    }
+}
+
+/// Checks every state if there are at most `max_states`, and otherwise a seeded sample.
+pub fn check_balance(
+    instance: &Instance,
+    components: &[ComponentId],
+    claim: &dyn Claim,
+    max_states: usize,
+) -> Result<Residual, Obstacle> {
+    let pi = |component, process, range| claim.probabilities(component, process, range);
+    let mut joint = Joint::new(instance, components, &pi)?;
+    match Space::explore(&mut joint, max_states) {
+        Ok(space) => Ok(check_all(&joint, space, claim)),
+        Err(Obstacle::TooLarge(_)) => check_sample(joint, claim),
+        Err(other) => Err(other),
+    }
+}
+
+fn check_all(joint: &Joint, space: Space, claim: &dyn Claim) -> Residual {
+    let mut recurrent = closed_classes(&space.rates).concat();
+    recurrent.sort_unstable();
+    let space = space.restrict(&recurrent);
+    let probabilities = normalised_product(joint, &space, &|component, state| claim.weight(component, state));
+    let (mut inflow, mut outflow) = (vec![0.0; space.len()], vec![0.0; space.len()]);
+    for (from, to, rate) in space.rates.entries().filter(|(from, to, _)| from != to) {
+        inflow[to] += rate * (probabilities[from] / probabilities[to]).to_f64();
+        outflow[from] += rate;
+    }
+    let mut residual = Residual { exhaustive: true, ..Residual::default() };
+    (0..space.len()).for_each(|id| residual.record(joint, space.state(id), relative_gap(inflow[id], outflow[id])));
+    residual
+}
+
+fn check_sample(mut joint: Joint, claim: &dyn Claim) -> Result<Residual, Obstacle> {
+    // What is cut off still counts as flowing out, so this bounds only the search for blocked chains.
+    joint.negligible = 1e-5;
+    let mut inflow = Inflow::new(joint, claim)?;
+    let (mut rng, mut residual) = (fastrand::Rng::with_seed(1), Residual::default());
+    while residual.states_checked < 2 || (residual.states_checked < MAX_SAMPLES && inflow.work < SAMPLING_WORK) {
+        let locals = inflow.sample(&mut rng);
+        let (mut outflow, mut transitions) = (0.0, 0);
+        inflow.joint.transitions(&locals, &mut |transition| {
+            outflow += transition.rate;
+            transitions += 1;
+        })?;
+        inflow.work += transitions;
+        let gap = relative_gap(inflow.total(&locals)?, outflow);
+        residual.record(&inflow.joint, &locals, gap);
+    }
+    Ok(residual)
+}

@@ -1,0 +1,162 @@
+//! Where a finite joint chain ends up.
+
+use std::ops::RangeInclusive;
+
+use prodform_model::{ActionId, ComponentId, Instance, ProcessId, State};
+use prodform_numeric::{Stationary, Wide, closed_classes, relative_gap, stationary, worst};
+use rustc_hash::FxHashMap;
+
+use crate::Obstacle;
+use crate::explore::Space;
+use crate::joint::Joint;
+use crate::local::Table;
+
+const MAX_RESET_ROUNDS: usize = 500;
+
+/// The factors of a product form that is already known, which spare the chain its linear system.
+pub type Weights<'a> = dyn Fn(ComponentId, &State) -> Wide + 'a;
+
+pub enum Fate {
+    Equilibrium(Equilibrium),
+    /// The only closed class is a state in which nothing can happen, reached by this shortest trace.
+    Deadlock(Equilibrium, Vec<ActionId>),
+    /// Their number, and a state from each of the first two.
+    SeveralClasses(usize, [Vec<State>; 2]),
+}
+
+pub struct Equilibrium {
+    pub(crate) space: Space,
+    pub(crate) probabilities: Vec<Wide>,
+    /// For each component, by its position in the list that was solved, the local states met.
+    pub local_states: Vec<Vec<State>>,
+    pub throughputs: FxHashMap<ActionId, f64>,
+    /// The estimated relative error, if the solution comes from iteration.
+    pub error: Option<f64>,
+}
+
+impl Equilibrium {
+    pub fn state_count(&self) -> usize {
+        self.space.len()
+    }
+
+    /// Each recurrent state, as positions in [`Self::local_states`], with its probability.
+    pub fn states(&self) -> impl Iterator<Item = (&[u32], Wide)> {
+        self.probabilities.iter().enumerate().map(|(id, &probability)| (self.space.state(id), probability))
+    }
+
+    /// The probability of each of [`Self::local_states`].
+    pub fn marginals(&self) -> Vec<Vec<Wide>> {
+        let mut marginals: Vec<_> = self.local_states.iter().map(|states| vec![Wide::ZERO; states.len()]).collect();
+        for (locals, probability) in self.states() {
+            for (marginal, &local) in marginals.iter_mut().zip(locals) {
+                marginal[local as usize] = marginal[local as usize] + probability;
+            }
+        }
+        marginals
+    }
+}
+
+type Distributions = FxHashMap<ComponentId, Vec<(State, f64)>>;
+
+/// Solves the chain of `components`, which must include all their partners.
+///
+/// Where rules refer to `pi`, the chain is solved repeatedly until `pi` equals the component's marginal.
+pub fn solve(
+    instance: &Instance,
+    components: &[ComponentId],
+    max_states: usize,
+    weights: Option<&Weights>,
+) -> Result<Fate, Obstacle> {
+    let mut pis = first_guesses(instance, components, max_states)?;
+    let mut last_change = f64::INFINITY;
+    for _ in 0..MAX_RESET_ROUNDS {
+        let pi = |component, process: ProcessId, range: RangeInclusive<i64>| {
+            let within = |(state, _): &&(State, f64)| state.process == process && range.contains(&state.index(0));
+            pis[&component].iter().filter(within).cloned().collect()
+        };
+        let mut fate = solve_once(Joint::new(instance, components, &pi)?, max_states, weights)?;
+        let Fate::Equilibrium(equilibrium) = &mut fate else { return Ok(fate) };
+        if pis.is_empty() {
+            return Ok(fate);
+        }
+        let mut change = 0.0;
+        for ((id, states), marginal) in components.iter().zip(&equilibrium.local_states).zip(equilibrium.marginals()) {
+            let Some(old) = pis.get_mut(id) else { continue };
+            let before: FxHashMap<State, f64> = old.drain(..).collect();
+            old.extend(states.iter().cloned().zip(marginal.iter().map(|p| p.to_f64())).filter(|&(_, p)| p > 0.0));
+            let gaps = old.iter().map(|(state, p)| relative_gap(*p, before.get(state).copied().unwrap_or(0.0)));
+            change = gaps.fold(change, worst);
+        }
+        let remaining = change / (1.0 - change / last_change).max(1e-3);
+        if remaining < 1e-11 {
+            equilibrium.error = Some(equilibrium.error.unwrap_or(0.0) + remaining.max(1e-13));
+            return Ok(fate);
+        }
+        last_change = change;
+    }
+    Err(Obstacle::NotConverged)
+}
+
+/// For each component that uses `pi`, equal weights on the states that its other rules can reach.
+fn first_guesses(
+    instance: &Instance,
+    components: &[ComponentId],
+    max_states: usize,
+) -> Result<Distributions, Obstacle> {
+    let (model, limit) = (instance.model, max_states.min(20_000));
+    let mut guesses = Distributions::default();
+    for &id in components.iter().filter(|&&id| model.rules_of(id).any(|rule| model.step(rule).text.resets)) {
+        let (mut table, mut next) = (Table::new(instance, id)?, 0);
+        while next < table.states.len() {
+            table.moves(instance, &|_, _, _| Vec::new(), next as u32)?;
+            next += 1;
+            if next > limit {
+                return Err(Obstacle::TooLarge(limit));
+            }
+        }
+        guesses.insert(id, table.states.into_iter().map(|state| (state, 1.0 / next as f64)).collect());
+    }
+    Ok(guesses)
+}
+
+fn solve_once(mut joint: Joint, max_states: usize, weights: Option<&Weights>) -> Result<Fate, Obstacle> {
+    let space = Space::explore(&mut joint, max_states)?;
+    let classes = closed_classes(&space.rates);
+    if let [first, second, ..] = &classes[..] {
+        let example = |class: &Vec<u32>| {
+            let locals = joint.tables.iter().zip(space.state(class[0] as usize));
+            locals.map(|(table, &local)| table.states[local as usize].clone()).collect()
+        };
+        return Ok(Fate::SeveralClasses(classes.len(), [example(first), example(second)]));
+    }
+    let first = classes[0][0] as usize;
+    let trace = space.rates.columns(first).is_empty().then(|| space.trace(first));
+    let space = space.restrict(&classes[0]);
+    let Stationary { probabilities, error } = match weights {
+        Some(weights) => Stationary { probabilities: normalised_product(&joint, &space, weights), error: None },
+        None => stationary(&space.rates).ok_or(Obstacle::NotConverged)?,
+    };
+    let mut throughputs = FxHashMap::default();
+    for (id, probability) in probabilities.iter().enumerate() {
+        let probability = probability.to_f64();
+        joint.transitions(space.state(id), &mut |transition| {
+            for &(action, count) in &transition.counts {
+                *throughputs.entry(action).or_insert(0.0) += probability * count;
+            }
+        })?;
+    }
+    let local_states = joint.tables.into_iter().map(|table| table.states).collect();
+    let equilibrium = Equilibrium { space, probabilities, local_states, throughputs, error };
+    Ok(match trace {
+        Some(trace) => Fate::Deadlock(equilibrium, trace),
+        None => Fate::Equilibrium(equilibrium),
+    })
+}
+
+pub(crate) fn normalised_product(joint: &Joint, space: &Space, weights: &Weights) -> Vec<Wide> {
+    let factor = |table: &Table| table.states.iter().map(|state| weights(table.component, state)).collect();
+    let factors: Vec<Vec<Wide>> = joint.tables.iter().map(factor).collect();
+    let product = |id| factors.iter().zip(space.state(id)).fold(Wide::ONE, |p, (f, &local)| p * f[local as usize]);
+    let total: Wide = (0..space.len()).map(product).sum();
+    (0..space.len()).map(|id| product(id) / total).collect()
+}

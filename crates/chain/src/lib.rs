@@ -1,0 +1,35 @@
+//! The joint Markov chain, built from the meaning of the model alone.
+//!
+//! It shares no reasoning with the product-form theorems, which makes it their judge: it solves the finite models
+//! that they do not cover, and checks their answers against the global balance equations.
+
+mod balance;
+mod equilibrium;
+mod explore;
+mod inflow;
+mod joint;
+mod local;
+mod separable;
+
+pub use balance::{Claim, Residual, check_balance};
+pub use equilibrium::{Equilibrium, Fate, Weights, solve};
+pub use separable::Separability;
+
+use prodform_model::{ActionId, ModelError};
+
+/// Why the chain gives no answer.
+#[derive(Debug)]
+pub enum Obstacle {
+    Model(ModelError),
+    /// More than this many states.
+    TooLarge(usize),
+    /// A chain of propagating actions that starts with this one need not end.
+    Endless(ActionId),
+    NotConverged,
+}
+
+impl From<ModelError> for Obstacle {
+    fn from(error: ModelError) -> Self {
+        Self::Model(error)
+    }
+}

@@ -1,0 +1,86 @@
+//! The states and moves of one component, worked out as they are needed.
+
+use std::ops::RangeInclusive;
+use std::rc::Rc;
+
+use prodform_model::{ActionId, ComponentId, Instance, ModelError, ProcessId, State, Target};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+/// The states that `pi` gives weight to, among those of a process with an index in a range.
+pub type Pi<'a> = dyn Fn(ComponentId, ProcessId, RangeInclusive<i64>) -> Vec<(State, f64)> + 'a;
+
+#[derive(Clone, Copy, Debug)]
+pub struct LocalMove {
+    pub action: ActionId,
+    pub then: Option<ActionId>,
+    pub passive: bool,
+    /// For a passive move, its probability.
+    pub rate: f64,
+    pub target: u32,
+}
+
+pub struct Table {
+    pub component: ComponentId,
+    pub states: Vec<State>,
+    /// For each state, the critical sections that it is inside.
+    pub sections: Vec<SmallVec<[usize; 2]>>,
+    ids: FxHashMap<State, u32>,
+    /// Sorted by action.
+    moves: Vec<Option<Rc<[LocalMove]>>>,
+}
+
+impl Table {
+    /// The initial state gets the number 0.
+    pub fn new(instance: &Instance, component: ComponentId) -> Result<Self, ModelError> {
+        let (states, sections, ids, moves) = Default::default();
+        let mut table = Self { component, states, sections, ids, moves };
+        table.id(instance, instance.initial_state(component)?)?;
+        Ok(table)
+    }
+
+    fn id(&mut self, instance: &Instance, state: State) -> Result<u32, ModelError> {
+        if let Some(&id) = self.ids.get(&state) {
+            return Ok(id);
+        }
+        let mut inside = SmallVec::new();
+        for &(section, condition) in &instance.model.component(self.component).sections {
+            inside.extend(instance.satisfies(condition, &state)?.then_some(section));
+        }
+        self.sections.push(inside);
+        self.moves.push(None);
+        self.states.push(state.clone());
+        self.ids.insert(state, self.states.len() as u32 - 1);
+        Ok(self.states.len() as u32 - 1)
+    }
+
+    pub fn moves(&mut self, instance: &Instance, pi: &Pi, from: u32) -> Result<Rc<[LocalMove]>, ModelError> {
+        if let Some(moves) = &self.moves[from as usize] {
+            return Ok(moves.clone());
+        }
+        let mut moves = Vec::new();
+        for step in instance.moves(&self.states[from as usize])? {
+            let targets: SmallVec<[_; 1]> = match step.target {
+                Target::State(state) => smallvec::smallvec![(state, 1.0)],
+                Target::Equilibrium(process, range) => pi(self.component, process, range).into(),
+            };
+            for (state, share) in targets {
+                let (rule, target) = (step.rule, self.id(instance, state)?);
+                let rate = step.rate * share;
+                moves.push(LocalMove { action: rule.action, then: rule.then, passive: rule.passive, rate, target });
+            }
+        }
+        moves.sort_by_key(|step| step.action);
+        for choice in moves.chunk_by_mut(|a, b| a.action == b.action).filter(|choice| choice[0].passive) {
+            let total: f64 = choice.iter().map(|step| step.rate).sum();
+            choice.iter_mut().for_each(|step| step.rate /= total);
+        }
+        Ok(self.moves[from as usize].insert(moves.into()).clone())
+    }
+}
+
+/// The moves with one action, from a list sorted by action.
+pub fn with_action(moves: &[LocalMove], action: ActionId) -> &[LocalMove] {
+    let from = moves.partition_point(|step| step.action < action);
+    &moves[from..][..moves[from..].partition_point(|step| step.action == action)]
+}
