@@ -1,0 +1,171 @@
+//! Recognises a component with one unbounded index, the level, whose moves repeat from some level on.
+
+use std::collections::BTreeSet;
+
+use prodform_algebra::Formula;
+use prodform_model::{ComponentId, Domain, Fault, Rule, Scope, State, Sweep, evaluate};
+
+use super::Trouble;
+use super::diagram::{Diagram, Kind};
+use super::line::Builder;
+use crate::scalar::Scalar;
+
+const MAX_BLOCK_STATES: usize = 300;
+const REMOTE: i64 = 1 << 40;
+
+/// What the rules do at all high levels.
+#[derive(Clone, Copy)]
+struct Tail {
+    first: i64,
+    jump: i64,
+    constant_rates: bool,
+}
+
+/// A ladder or a finite diagram; failing that, a level beyond which the moves repeat although the rates do not.
+type Recognised<'a, S> = Result<Diagram<'a, S>, Option<i64>>;
+
+fn at_level(state: &State, position: usize, level: i64) -> State {
+    let mut state = state.clone();
+    state.indices.get_mut(position).into_iter().for_each(|index| *index = level);
+    state
+}
+
+fn phases(nodes: &[State], position: usize) -> BTreeSet<State> {
+    nodes.iter().filter(|state| state.indices.len() > position).map(|state| at_level(state, position, 0)).collect()
+}
+
+/// The states in `first..first + block`, moved down to start at level 0.
+pub fn block_pattern(nodes: &[State], position: usize, first: i64, block: i64) -> BTreeSet<State> {
+    let inside = nodes.iter().filter(|state| (first..first + block).contains(&state.index(position)));
+    inside.map(|state| at_level(state, position, state.index(position) - first)).collect()
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn ladder<S: Scalar>(
+        &self,
+        component: ComponentId,
+        initial: &State,
+        position: usize,
+        radius: i64,
+        mut seen: Diagram<'a, S>,
+    ) -> Result<Recognised<'a, S>, Trouble> {
+        let explore = |top: i64, fold: Option<i64>| {
+            let bounds = |state: &State| {
+                let outside = |(at, index): (usize, &i64)| index.abs() > if at == position { top } else { radius };
+                let at = state.indices.iter().enumerate().position(outside)?;
+                Some((at, fold.map(|block| at_level(state, position, state.index(position) - block))))
+            };
+            self.explore::<S>(component, initial, &bounds, self.max_states)
+        };
+        let mut floor = initial.index(position).max(0) + 1;
+        for _ in 0..16 {
+            let known = phases(&seen.nodes, position);
+            let Some(Tail { first, jump, constant_rates }) = self.tail(&known, position, floor) else { break };
+            let found = explore(first.saturating_add(jump.saturating_mul(known.len().min(40) as i64 + 30)), None)?;
+            if found.escapes.is_empty() {
+                return Ok(Ok(found.diagram));
+            }
+            if found.escapes != BTreeSet::from([(position, true)]) {
+                break;
+            }
+            seen = found.diagram;
+            if found.reset_extent >= floor || phases(&seen.nodes, position) != known {
+                floor = floor.max(found.reset_extent + 1);
+                continue;
+            }
+            let pattern = |block, number| block_pattern(&seen.nodes, position, first + number * block, block);
+            let block =
+                (1..=6).map(|times| times * jump).find(|&block| (2..4).all(|k| pattern(block, k) == pattern(block, 1)));
+            let Some(block) = block.filter(|&block| constant_rates && pattern(block, 1).len() <= MAX_BLOCK_STATES)
+            else {
+                return Ok(Err(Some(first + 2 * jump)));
+            };
+            // By the Cayley-Hamilton theorem, a linear relation that holds in as many blocks as a block has
+            // states holds in all of them.
+            let has_partners = !(seen.outputs.is_empty() && seen.inputs.is_empty());
+            let blocks =
+                4 + if has_partners && known.len() > 1 { pattern(block, 1).len() as i64 } else { jump.min(8) - 1 };
+            let mut diagram = explore(first + blocks * block - 1, Some(block))?.diagram;
+            diagram.kind = Kind::Ladder { position, first, block };
+            let mut order: Vec<u32> = (0..diagram.nodes.len() as u32).collect();
+            order.sort_by_key(|&node| (diagram.nodes[node as usize].index(position), &diagram.nodes[node as usize]));
+            return Ok(Ok(diagram.select(&order, |_| true)));
+        }
+        Ok(Err(None))
+    }
+
+    /// `None` unless, from some level on, each rule in each phase either shifts the level by a constant or sets it.
+    fn tail(&self, phases: &BTreeSet<State>, position: usize, floor: i64) -> Option<Tail> {
+        let (algebra, model) = (self.algebra, self.algebra.instance.model);
+        let level = Formula::var(algebra.level);
+        let mut tail = Tail { first: floor, jump: 1, constant_rates: true };
+        for phase in phases {
+            let mut indices: Vec<Formula> = phase.indices.iter().map(|&index| index.into()).collect();
+            indices[position] = level.clone();
+            for rule in model.rules_of_process(phase.process) {
+                for free in self.free_values(rule, phase, position)? {
+                    let (levels, last) =
+                        algebra.pieces(0, |sweep| self.effect(sweep, rule, &indices, free)).ok()?.pop()?;
+                    tail.first = tail.first.max(*levels.start());
+                    let Some((rate, targets)) = last.ok()? else { continue };
+                    tail.constant_rates &= !algebra.depends_on_level(&rate) && !model.step(rule).text.resets;
+                    for (at, target) in targets.iter().enumerate() {
+                        match target.as_constant() {
+                            Some(fixed) if at == position => {
+                                tail.first = tail.first.max(fixed.to_i64()?.checked_add(1)?)
+                            }
+                            Some(_) => {}
+                            None if at == position => {
+                                tail.jump = tail.jump.max((target - &level).as_constant()?.to_i64()?.abs())
+                            }
+                            None => return None,
+                        }
+                    }
+                }
+            }
+        }
+        (tail.first.max(tail.jump) < REMOTE).then_some(tail)
+    }
+
+    /// The values that the rule's free index takes at high levels, or just 0 if it has none.
+    fn free_values(&self, rule: &Rule, phase: &State, position: usize) -> Option<Vec<i64>> {
+        let (instance, model) = (self.algebra.instance, self.algebra.instance.model);
+        let step = model.step(rule);
+        let Some(free) = step.free else { return Some(vec![0]) };
+        if step.text.resets {
+            return Some(vec![0, 1, REMOTE]);
+        }
+        let mut values = BTreeSet::new();
+        for level in (0..64).chain([REMOTE, 2 * REMOTE]) {
+            let indices: Vec<_> = at_level(phase, position, level).indices.iter().map(|&index| index.into()).collect();
+            let Some(scope) = model.bind(&instance.exact(), rule, &indices).ok()? else { continue };
+            for range in self.algebra.solutions(step.text.guard, &scope, free, model.lowest_index(rule.target)).ok()? {
+                values.extend((range.start().abs().max(range.end().abs()) < 1000).then_some(range)?);
+            }
+        }
+        Some(values.into_iter().collect())
+    }
+
+    /// The rate and the target indices of a rule, if it applies.
+    fn effect(
+        &self,
+        sweep: &Sweep,
+        rule: &Rule,
+        indices: &[Formula],
+        free: i64,
+    ) -> Result<Option<(Formula, Vec<Formula>)>, Fault> {
+        let model = self.algebra.instance.model;
+        let step = model.step(rule);
+        let Some(scope) = model.bind(sweep, rule, indices)? else { return Ok(None) };
+        let scope: Scope<Formula> = scope.into_iter().chain(step.free.map(|name| (name, free.into()))).collect();
+        if !step.text.guard.map_or(Ok(true), |guard| sweep.holds(guard, &scope))? {
+            return Ok(None);
+        }
+        let rate = evaluate(sweep, rule.rate, &scope)?;
+        if sweep.sign_of_level_part(&rate)?.is_eq() {
+            return Ok(None);
+        }
+        let targets = model.exprs.items(step.text.target).iter().map(|&index| evaluate(sweep, index, &scope));
+        Ok(Some((rate, targets.collect::<Result<_, _>>()?)))
+    }
+}

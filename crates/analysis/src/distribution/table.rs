@@ -1,0 +1,194 @@
+//! A listed distribution, perhaps continued for ever by a matrix-geometric tail.
+
+use std::ops::RangeInclusive;
+
+use prodform_algebra::FAR;
+use prodform_model::State;
+use prodform_numeric::{Matrix, Wide, relative_gap};
+
+use super::runs::geometric_term;
+use super::{Moments, add_moments, point_moments};
+use crate::component::{Diagram, DiagramKind, Window, times};
+use crate::finding::rounded;
+
+#[derive(Clone)]
+pub struct Table {
+    /// Each state with its probability and node, sorted by [`Self::key`].
+    rows: Vec<(State, Wide, usize)>,
+    tail: Option<Box<Tail>>,
+}
+
+/// The last rows form a block. The `k`th block after it lies `k * height` levels higher, with `ratio^k` applied.
+#[derive(Clone)]
+struct Tail {
+    position: usize,
+    height: i64,
+    ratio: Matrix,
+    /// The sum of all powers of the ratio.
+    series: Matrix,
+}
+
+impl Table {
+    pub fn listed(states: impl IntoIterator<Item = (State, Wide)>) -> Self {
+        let rows = states.into_iter().zip(0..).map(|((state, p), node)| (state, p, node));
+        let mut rows: Vec<_> = rows.filter(|(_, p, _)| p.ln() > f64::NEG_INFINITY).collect();
+        rows.sort_unstable_by(|a, b| (a.0.distance_from_zero(), &a.0).cmp(&(b.0.distance_from_zero(), &b.0)));
+        Self { rows, tail: None }
+    }
+
+    pub(super) fn from_window(diagram: &Diagram<f64>, window: &Window<f64>, ratio: Option<&Matrix>) -> Option<Self> {
+        let states = diagram.nodes.iter().cloned().zip(window.probabilities.iter().copied());
+        window.probabilities.iter().all(|p| !p.ln().is_nan()).then_some(())?;
+        let (DiagramKind::Ladder { position, block, .. }, Some(ratio)) = (diagram.kind, ratio) else {
+            return Some(Self::listed(states));
+        };
+        let single_levels = diagram.nodes.len() > 1 && ratio.size() == 1 && {
+            let [below, top] = [2, 1].map(|back| diagram.nodes[diagram.nodes.len() - back].index(position));
+            top - below == 1
+        };
+        let series = Matrix::identity(ratio.size()).plus(-1.0, ratio).inverse()?;
+        let tail = Tail { position, height: if single_levels { 1 } else { block }, ratio: ratio.clone(), series };
+        Some(Self {
+            rows: states.zip(0..).map(|((state, p), node)| (state, p, node)).collect(),
+            tail: Some(Box::new(tail)),
+        })
+    }
+
+    fn key<'s>(&self, state: &'s State) -> (i128, &'s State) {
+        (self.tail.as_ref().map_or(state.distance_from_zero().into(), |tail| state.index(tail.position).into()), state)
+    }
+
+    fn row(&self, state: &State) -> Option<usize> {
+        self.rows.binary_search_by(|row| self.key(&row.0).cmp(&self.key(state))).ok()
+    }
+
+    pub fn node_of(&self, state: &State) -> Option<usize> {
+        self.row(state).map(|row| self.rows[row].2)
+    }
+
+    pub fn unbounded_index(&self) -> Option<usize> {
+        self.tail.as_ref().map(|tail| tail.position)
+    }
+
+    /// How many states may be listed before one that is nearer zero.
+    pub fn disorder(&self) -> usize {
+        self.tail.as_ref().map_or(0, |tail| self.rows.len() + tail.ratio.size().pow(2))
+    }
+
+    fn last_block(&self, tail: &Tail) -> &[(State, Wide, usize)] {
+        &self.rows[self.rows.len() - tail.ratio.size()..]
+    }
+
+    /// The probabilities `count` blocks past the last listed one, by repeated squaring.
+    fn block(&self, tail: &Tail, mut count: i64) -> Vec<Wide> {
+        let mut vector: Vec<Wide> = self.last_block(tail).iter().map(|row| row.1).collect();
+        let (mut power, mut scale) = (tail.ratio.clone(), Wide::ONE);
+        while count > 0 {
+            if count % 2 == 1 {
+                vector = times(&vector, &power).into_iter().map(|p| p * scale).collect();
+            }
+            count /= 2;
+            let size = power.largest_magnitude();
+            let unit = Matrix::zero(power.size()).plus(1.0 / size, &power);
+            (power, scale) = (unit.times(&unit), scale * scale * size.into() * size.into());
+        }
+        vector
+    }
+
+    pub fn probability(&self, state: &State) -> Wide {
+        let in_tail = |tail: &Tail| {
+            let excess = state.index(tail.position) - self.rows.last()?.0.index(tail.position);
+            let count = (excess > 0).then(|| (excess + tail.height - 1) / tail.height)?;
+            let row = self.row(&raised(state, tail, -count))?.checked_sub(self.rows.len() - tail.ratio.size())?;
+            Some(self.block(tail, count)[row])
+        };
+        self.row(state).map(|row| self.rows[row].1).or_else(|| in_tail(self.tail.as_ref()?)).unwrap_or(Wide::ZERO)
+    }
+
+    pub fn states(&self) -> impl Iterator<Item = (State, f64)> {
+        let beyond = self.tail.iter().flat_map(move |tail| {
+            let blocks = std::iter::successors(Some(self.block(tail, 1)), |block| Some(times(block, &tail.ratio)));
+            blocks.zip(1..).flat_map(move |(block, count)| {
+                self.last_block(tail).iter().zip(block).map(move |(row, p)| (raised(&row.0, tail, count), p.to_f64()))
+            })
+        });
+        self.rows.iter().map(|(state, p, _)| (state.clone(), p.to_f64())).chain(beyond)
+    }
+
+    pub fn moments(&self, position: usize, range: RangeInclusive<i64>, centre: f64) -> Moments {
+        let of = |state: &State, probability: f64| match range.contains(&state.index(position)) {
+            true => point_moments(probability, state.index(position) as f64 - centre),
+            false => [0.0; 3],
+        };
+        let listed = self.rows.iter().map(|(state, p, _)| of(state, p.to_f64())).fold([0.0; 3], add_moments);
+        let Some(tail) = self.tail.as_ref().filter(|_| !range.is_empty()) else { return listed };
+        if position != tail.position {
+            let shares = times(&self.block(tail, 1), &tail.series);
+            return self
+                .last_block(tail)
+                .iter()
+                .zip(shares)
+                .map(|(row, p)| of(&row.0, p.to_f64()))
+                .fold(listed, add_moments);
+        }
+        let past_end = if *range.end() == FAR { [0.0; 3] } else { self.tail_from(tail, range.end() + 1, centre) };
+        add_moments(listed, add_moments(self.tail_from(tail, *range.start(), centre), past_end.map(|sum| -sum)))
+    }
+
+    /// The moments of the level over the unlisted states at `level` or above.
+    fn tail_from(&self, tail: &Tail, level: i64, centre: f64) -> Moments {
+        let block = self.last_block(tail);
+        let top = block[block.len() - 1].0.index(tail.position);
+        let partial = ((level - top + tail.height - 1) / tail.height).max(1);
+        let first = self.block(tail, partial);
+        let s0 = times(&times(&first, &tail.ratio), &tail.series);
+        let s1 = times(&times(&s0, &tail.ratio), &tail.series);
+        let s2 = times(&times(&s1, &Matrix::identity(block.len()).plus(1.0, &tail.ratio)), &tail.series);
+        let height = tail.height as f64;
+        let of_phase = |phase: usize| {
+            let own = block[phase].0.index(tail.position) + partial * tail.height;
+            let (offset, [s0, s1, s2]) =
+                (own as f64 + height - centre, [&s0, &s1, &s2].map(|sums| sums[phase].to_f64()));
+            let later = [
+                s0,
+                offset * s0 + height * s1,
+                offset * offset * s0 + 2.0 * offset * height * s1 + height * height * s2,
+            ];
+            add_moments(
+                later,
+                point_moments(if own >= level { first[phase].to_f64() } else { 0.0 }, own as f64 - centre),
+            )
+        };
+        (0..block.len()).map(of_phase).fold([0.0; 3], add_moments)
+    }
+
+    pub fn node_masses(&self) -> Vec<(usize, f64)> {
+        self.rows.iter().map(|&(_, p, node)| (node, p.to_f64())).collect()
+    }
+
+    pub fn reweighted(&self, factor: impl Fn(usize) -> f64) -> Self {
+        let rows = self.rows.iter().map(|(state, p, node)| (state.clone(), *p * factor(*node).into(), *node));
+        Self { rows: rows.collect(), tail: self.tail.clone() }
+    }
+
+    pub fn formula(&self) -> Option<String> {
+        let tail = self.tail.as_ref().filter(|tail| tail.ratio.size() == 1 && tail.height == 1)?;
+        let ratio = tail.ratio[(0, 0)];
+        let irregular = |pair: &[(State, Wide, usize)]| relative_gap((pair[1].1 / pair[0].1).to_f64(), ratio) > 1e-11;
+        let head = self.rows.windows(2).rposition(irregular).map_or(0, |last| last + 1);
+        let (level, first) = (self.rows[head].0.index(0), self.rows[head].1.to_f64());
+        let listed = self.rows[..head]
+            .iter()
+            .map(|(state, p, _)| format!("{} for n = {}; ", rounded(p.to_f64(), 6), state.index(0)));
+        let is_short = head <= 7
+            && self.rows.iter().all(|row| row.0.indices.len() == 1 && row.0.process == self.rows[0].0.process);
+        is_short
+            .then(|| format!("{}{} for n >= {level}", listed.collect::<String>(), geometric_term(first, ratio, level)))
+    }
+}
+
+fn raised(state: &State, tail: &Tail, blocks: i64) -> State {
+    let mut state = state.clone();
+    state.indices.get_mut(tail.position).into_iter().for_each(|index| *index += blocks * tail.height);
+    state
+}

@@ -1,0 +1,166 @@
+//! Answers from the joint chain, for the finite parts that the theorems leave open or unnormalised.
+
+use prodform_chain::{Equilibrium, Fate, Obstacle, Separability};
+use prodform_model::{ActionId, ComponentId, Model, ModelError, State};
+use prodform_numeric::Wide;
+
+use crate::distribution::{Distribution, Table};
+use crate::finding::{Finding, Kind, Verdict, joint_state, name, rounded};
+use crate::rcat::solve::Failure;
+use crate::rcat::system::Setting;
+use crate::solution::{Answer, Basis, Factor, Law, Options, PartSolution};
+
+/// Sums a known product form over the reachable states.
+pub fn normalise(setting: Setting, mut solution: PartSolution, options: Options) -> Result<PartSolution, ModelError> {
+    let weight = |component: ComponentId, state: &State| {
+        solution.factors[setting.layout.place(component).1].weights.probability(state)
+    };
+    match prodform_chain::solve(
+        setting.builder.algebra.instance,
+        &setting.part.components,
+        options.max_states,
+        Some(&weight),
+    ) {
+        Ok(Fate::Equilibrium(equilibrium)) => {
+            solution.verdict = Verdict::ProductForm;
+            solution.answer = Some(answer(equilibrium, &solution.factors, solution.rate_error * 100.0));
+            Ok(solution)
+        }
+        Err(Obstacle::TooLarge(limit)) => {
+            let message =
+                format!("the factors must be summed over the reachable states, and there are more than {limit}");
+            solution.findings.push(Kind::NotNormalised.because(message + "; `--max-states` raises the limit"));
+            Ok(solution)
+        }
+        other => conclude(setting, other, Failure::default(), options),
+    }
+}
+
+pub fn solve(setting: Setting, mut failure: Failure, options: Options) -> Result<PartSolution, ModelError> {
+    if let Some(component) = failure.unbounded {
+        let message =
+            format!("{} is unbounded, so the joint chain cannot settle the question", name(setting.model(), component));
+        failure.findings.push(Kind::TooLarge.about(component, message));
+        return Ok(PartSolution::without_answer(Verdict::Undecided, Basis::Nothing, failure.findings));
+    }
+    let fate =
+        prodform_chain::solve(setting.builder.algebra.instance, &setting.part.components, options.max_states, None);
+    conclude(setting, fate, failure, options)
+}
+
+fn conclude(
+    setting: Setting,
+    fate: Result<Fate, Obstacle>,
+    failure: Failure,
+    options: Options,
+) -> Result<PartSolution, ModelError> {
+    let (model, mut findings) = (setting.model(), failure.findings);
+    let has = |findings: &[Finding], kind| findings.iter().any(|finding| finding.kind == kind);
+    let (verdict, basis, why) = match fate {
+        Ok(Fate::Equilibrium(equilibrium)) => {
+            // Doubts about the method are moot now; what stays is why the theorem failed.
+            findings.retain(|f| {
+                !matches!(f.kind, Kind::NotConverged | Kind::EndlessChain | Kind::Truncated | Kind::TooLarge)
+            });
+            return Ok(from_equilibrium(equilibrium, findings, options));
+        }
+        Ok(Fate::Deadlock(equilibrium, trace)) => {
+            let why = deadlock(model, &equilibrium, &trace);
+            return Ok(from_equilibrium(equilibrium, vec![why], options));
+        }
+        Ok(Fate::SeveralClasses(count, examples)) => {
+            let [first, second] = examples.map(|states| joint_state(model, &states));
+            let message = format!(
+                "chance decides which of {count} closed classes it ends in, such as that of {first} or that of {second}"
+            );
+            findings.clear();
+            (Verdict::NoEquilibrium, Basis::JointChain, Kind::SeveralClosedClasses.because(message))
+        }
+        Err(Obstacle::Model(error)) => return Err(error),
+        Err(Obstacle::Endless(action)) => {
+            let message = format!(
+                "a chain that `{}` starts can go round for ever, so time stops",
+                model.action_names.text(action)
+            );
+            findings.clear();
+            (Verdict::NoEquilibrium, Basis::JointChain, Kind::EndlessChain.because(message).on(action))
+        }
+        Err(Obstacle::NotConverged) => (
+            Verdict::Undecided,
+            Basis::Nothing,
+            Kind::NotConverged.because("the iteration on the joint chain did not converge"),
+        ),
+        Err(Obstacle::TooLarge(limit)) => {
+            failure.invalid.map_or(Ok(()), Err)?;
+            if has(&findings, Kind::SeveralClosedClasses) {
+                return Ok(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, findings));
+            }
+            let advice =
+                if limit == options.max_states { "`--max-states` raises the limit" } else { "no more fit in memory" };
+            (
+                Verdict::Undecided,
+                Basis::Nothing,
+                Kind::TooLarge.because(format!("the joint chain has more than {limit} states; {advice}")),
+            )
+        }
+    };
+    findings.push(why);
+    Ok(PartSolution::without_answer(verdict, basis, findings))
+}
+
+fn deadlock(model: &Model, equilibrium: &Equilibrium, trace: &[ActionId]) -> Finding {
+    let locals = equilibrium.states().flat_map(|(locals, _)| locals.iter().zip(&equilibrium.local_states));
+    let state = joint_state(model, &locals.map(|(&local, states)| states[local as usize].clone()).collect::<Vec<_>>());
+    let actions: Vec<_> = trace.iter().take(30).map(|&action| model.action_names.text(action)).collect();
+    let route = match trace.len() {
+        0 => "the initial state".into(),
+        1..=30 => format!("reached by {}", actions.join(", ")),
+        length => format!("reached by {}, ... ({length} steps)", actions.join(", ")),
+    };
+    Kind::Deadlock.because(format!("nothing can happen in {state}, {route}"))
+}
+
+fn from_equilibrium(equilibrium: Equilibrium, mut findings: Vec<Finding>, options: Options) -> PartSolution {
+    let (verdict, factors) = match equilibrium.separability(options.tolerance) {
+        Separability::Product(factors) => (Verdict::ProductForm, factors),
+        Separability::NotProduct(gap) => {
+            let message = format!(
+                "on the joint chain, the best product of factors is off by {}% in some state",
+                rounded(100.0 * gap, 2)
+            );
+            findings.push(Kind::NotSeparable.because(message));
+            (Verdict::NoProductForm, Vec::new())
+        }
+        Separability::Unknown => {
+            findings.push(
+                Kind::NotConverged.because("the joint chain is solved, but fitting a product to it did not converge"),
+            );
+            (Verdict::Undecided, Vec::new())
+        }
+    };
+    let factors: Vec<Factor> = tables(&equilibrium, factors)
+        .into_iter()
+        .map(|weights| Factor { shape: "finite", load: None, weights })
+        .collect();
+    let answer = Some(answer(equilibrium, &factors, 0.0));
+    PartSolution { factors, answer, ..PartSolution::without_answer(verdict, Basis::JointChain, findings) }
+}
+
+fn tables(equilibrium: &Equilibrium, weights: Vec<Vec<Wide>>) -> Vec<Distribution> {
+    let table = |(states, weights): (&Vec<State>, Vec<Wide>)| {
+        Distribution::Table(Table::listed(states.iter().cloned().zip(weights)))
+    };
+    equilibrium.local_states.iter().zip(weights).map(table).collect()
+}
+
+fn answer(equilibrium: Equilibrium, factors: &[Factor], error: f64) -> Answer {
+    let log_constant = equilibrium.states().next().filter(|_| !factors.is_empty()).map(|(locals, probability)| {
+        let own = factors.iter().zip(&equilibrium.local_states).zip(locals);
+        own.map(|((factor, states), &local)| factor.weights.probability(&states[local as usize]).ln()).sum::<f64>()
+            - probability.ln()
+    });
+    let throughputs: Vec<_> = equilibrium.throughputs.iter().map(|(&action, &flow)| (action, flow)).collect();
+    let (error, at_rest) = (error.max(equilibrium.error.unwrap_or(1e-13)), throughputs.is_empty());
+    let marginals = tables(&equilibrium, equilibrium.marginals());
+    Answer { law: Law::Listed(Box::new(equilibrium), marginals), throughputs, error, log_constant, at_rest }
+}

@@ -1,0 +1,21 @@
+//! The product-form theorems, and the choice among them.
+
+mod component;
+mod distribution;
+mod finding;
+mod joint;
+mod measures;
+mod part;
+mod rcat;
+mod scalar;
+mod solution;
+mod solve;
+mod verify;
+
+pub use distribution::{ALL_LEVELS, Distribution};
+pub use finding::{Finding, Kind, Verdict, joint_state, rounded};
+pub use measures::named_measures;
+pub use part::map_all;
+pub use solution::{Answer, Basis, Factor, Law, Options, PartSolution, Solution};
+pub use solve::solve;
+pub use verify::verify;

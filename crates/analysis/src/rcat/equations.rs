@@ -1,0 +1,215 @@
+//! The rate equations in a form that is quick to evaluate.
+//!
+//! For a birth-death component each reversed rate is a rate times the ratio of two neighbouring probabilities. With
+//! that ratio as the unknown, a queue costs one equation however many actions it has. Any other component is a
+//! block, which is solved afresh for each value of its inputs.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::system::System;
+use crate::component::{Diagram, Shape};
+use crate::scalar::Level;
+
+/// The unknown whose value is always 1.
+pub const ONE: u32 = 0;
+
+/// `factor * value[first] * value[second]`.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    pub factor: f64,
+    pub unknowns: [u32; 2],
+}
+
+/// An action's rate as a multiple of an unknown.
+#[derive(Clone, Copy, Debug)]
+pub struct Multiple {
+    pub factor: f64,
+    pub unknown: u32,
+}
+
+#[derive(Clone, Debug)]
+pub enum Equation {
+    /// A sum of terms, divided by another unless that is empty.
+    Quotient { unknown: u32, above: Range<u32>, below: Range<u32> },
+    /// The outputs of a component, which are consecutive unknowns.
+    Block { component: u32, unknowns: Range<u32> },
+}
+
+impl Equation {
+    pub fn unknowns(&self) -> Range<usize> {
+        match self {
+            &Self::Quotient { unknown, .. } => unknown as usize..unknown as usize + 1,
+            Self::Block { unknowns, .. } => unknowns.start as usize..unknowns.end as usize,
+        }
+    }
+}
+
+pub struct Equations<'s, 'a> {
+    pub system: &'s System<'a, f64>,
+    pub equations: Vec<Equation>,
+    pub terms: Vec<Term>,
+    /// By action.
+    pub rates: Vec<Multiple>,
+    /// A first guess for each unknown, low so as to approach the least solution.
+    pub start: Vec<f64>,
+}
+
+/// Where an output's reversed rate is read off: a level that it enters, and the unknown ratio of each neighbour.
+struct Reading {
+    component: u32,
+    output: u32,
+    level: i64,
+    ratios: [Option<u32>; 2],
+}
+
+impl<'s, 'a> Equations<'s, 'a> {
+    /// If `saturating`, an overloaded queue sends only what it can serve; the equations are then slower.
+    pub fn new(system: &'s System<'a, f64>, saturating: bool) -> Self {
+        let rates = vec![Multiple { factor: 0.0, unknown: ONE }; system.lasting.len()];
+        let mut all = Self { system, equations: Vec::new(), terms: Vec::new(), rates, start: vec![1.0] };
+        let (mut ratios, mut readings) = (Vec::new(), Vec::new());
+        for (component, isolated) in (0..).zip(&system.components).filter(|(_, c)| !c.diagram.outputs.is_empty()) {
+            match isolated.shape {
+                Shape::BirthDeath if !saturating => all.name_unknowns(component, &mut ratios, &mut readings),
+                _ => all.add_block(component),
+            }
+        }
+        for (component, level, step, unknown) in ratios {
+            let diagram = &system.components[component as usize].diagram;
+            let above = all.add_terms(diagram, level, step, None, ONE);
+            let below = all.add_terms(diagram, level + i64::from(step), -step, None, ONE);
+            all.equations.push(Equation::Quotient { unknown, above, below });
+        }
+        for Reading { component, output, level, ratios } in readings {
+            let (diagram, first) = (&system.components[component as usize].diagram, all.terms.len() as u32);
+            for (step, ratio) in [(1, ratios[0]), (-1, ratios[1]), (0, Some(ONE))] {
+                ratio.map(|ratio| all.add_terms(diagram, level + i64::from(step), -step, Some(output as usize), ratio));
+            }
+            let unknown = all.rates[system.setting.layout.slot(diagram.outputs[output as usize])].unknown;
+            all.equations.push(Equation::Quotient { unknown, above: first..all.terms.len() as u32, below: 0..0 });
+        }
+        all
+    }
+
+    fn new_unknown(&mut self, start: f64) -> u32 {
+        self.start.push(start);
+        self.start.len() as u32 - 1
+    }
+
+    fn slow_rate(diagram: &Diagram<f64>) -> f64 {
+        let own = diagram.transitions.iter().filter(|t| t.label.input().is_none() && !t.coefficient.varies());
+        1e-3 * own.map(|t| t.coefficient.at(Level::at(0))).reduce(f64::min).unwrap_or(1.0)
+    }
+
+    fn add_block(&mut self, component: u32) {
+        let diagram = &self.system.components[component as usize].diagram;
+        let (first, start) = (self.start.len() as u32, Self::slow_rate(diagram));
+        for &action in diagram.outputs.iter().filter(|&&action| self.system.is_lasting(action)) {
+            self.rates[self.system.setting.layout.slot(action)] =
+                Multiple { factor: 1.0, unknown: self.new_unknown(start) };
+        }
+        if self.start.len() as u32 > first {
+            self.equations.push(Equation::Block { component, unknowns: first..self.start.len() as u32 });
+        }
+    }
+
+    /// Reads each output at the level nearest zero that it enters.
+    fn name_unknowns(&mut self, component: u32, ratios: &mut Vec<(u32, i64, i8, u32)>, readings: &mut Vec<Reading>) {
+        let diagram = &self.system.components[component as usize].diagram;
+        let mut done: SmallVec<[bool; 16]> =
+            diagram.outputs.iter().map(|&action| !self.system.is_lasting(action)).collect();
+        for level in diagram.classes().map(|(_, first, last)| 0.clamp(first, last)) {
+            let mut entering: SmallVec<[_; 8]> = SmallVec::new();
+            for step in [1i8, -1, 0] {
+                let source = level + i64::from(step);
+                let moves = diagram
+                    .node_at(source)
+                    .map_or(&[][..], |node| diagram.from(node))
+                    .iter()
+                    .filter(|t| t.step == -step);
+                entering
+                    .extend(moves.filter_map(|t| Some((t.label.output().filter(|&output| !done[output])?, step, t))));
+            }
+            entering.sort_by_key(|&(output, ..)| output);
+            let own_ratios = [1, -1].map(|step| {
+                entering.iter().any(|entry| entry.1 == step).then(|| {
+                    let unknown = self.new_unknown(1e-3);
+                    ratios.push((component, level, step, unknown));
+                    unknown
+                })
+            });
+            for group in entering.chunk_by(|a, b| a.0 == b.0) {
+                let (output, step, _) = group[0];
+                done[output] = true;
+                let rate = if group.iter().all(|&(_, own, t)| own == step && t.label.input().is_none()) {
+                    let factor = group.iter().map(|(.., t)| t.coefficient.at(Level::at(level + i64::from(step)))).sum();
+                    Multiple { factor, unknown: own_ratios[usize::from(step < 0)].filter(|_| step != 0).unwrap_or(ONE) }
+                } else {
+                    readings.push(Reading { component, output: output as u32, level, ratios: own_ratios });
+                    Multiple { factor: 1.0, unknown: self.new_unknown(Self::slow_rate(diagram)) }
+                };
+                self.rates[self.system.setting.layout.slot(diagram.outputs[output])] = rate;
+            }
+            if !done.contains(&false) {
+                break;
+            }
+        }
+    }
+
+    /// Adds the rates of the moves by `step` out of a level, or of those on one output, each times an unknown.
+    fn add_terms(
+        &mut self,
+        diagram: &Diagram<f64>,
+        level: i64,
+        step: i8,
+        output: Option<usize>,
+        times: u32,
+    ) -> Range<u32> {
+        let (first, mut constant) = (self.terms.len() as u32, 0.0);
+        let moves = diagram.node_at(level).map_or(&[][..], |node| diagram.from(node));
+        for transition in moves.iter().filter(|t| t.step == step && (output.is_none() || t.label.output() == output)) {
+            let input = transition
+                .label
+                .input()
+                .map(|input| self.rates[self.system.setting.layout.slot(diagram.inputs[input])]);
+            let Multiple { factor, unknown } = input.unwrap_or(Multiple { factor: 1.0, unknown: ONE });
+            let factor = factor * transition.coefficient.at(Level::at(level));
+            if unknown == ONE {
+                constant += factor
+            } else {
+                self.terms.push(Term { factor, unknowns: [unknown, times] })
+            }
+        }
+        if constant > 0.0 {
+            self.terms.push(Term { factor: constant, unknowns: [ONE, times] });
+        }
+        first..self.terms.len() as u32
+    }
+
+    pub fn terms(&self, range: &Range<u32>) -> &[Term] {
+        &self.terms[range.start as usize..range.end as usize]
+    }
+
+    /// The rates of a block's inputs. One that only asks permission has no effect, and gets any rate.
+    pub fn block_inputs(&self, component: u32) -> Vec<Multiple> {
+        let diagram = &self.system.components[component as usize].diagram;
+        let rates = self.system.setting.pick(&self.rates, &diagram.inputs).into_iter().zip(diagram.visible_inputs());
+        rates.map(|(rate, visible)| if visible { rate } else { Multiple { factor: 1.0, unknown: ONE } }).collect()
+    }
+
+    /// The unknowns that an equation uses, perhaps more than once.
+    pub fn arguments(&self, equation: &Equation) -> SmallVec<[u32; 16]> {
+        let mut used: SmallVec<[u32; 16]> = match equation {
+            Equation::Quotient { above, below, .. } => {
+                self.terms(above).iter().chain(self.terms(below)).flat_map(|term| term.unknowns).collect()
+            }
+            Equation::Block { component, .. } => {
+                self.block_inputs(*component).iter().map(|rate| rate.unknown).collect()
+            }
+        };
+        used.retain(|unknown| *unknown != ONE);
+        used
+    }
+}

@@ -1,0 +1,102 @@
+//! Normalises a product form over the states that critical sections leave valid.
+//!
+//! Only who holds what matters, so the sum runs over assignments of the sections, not over states. One section
+//! shared by `n` processes has `n + 1` assignments.
+
+use std::collections::BTreeMap;
+
+use prodform_numeric::Wide;
+
+use super::exclusion::Exclusion;
+
+const MAX_WORK: usize = 20_000_000;
+
+/// The members that hold something, each with its class.
+type Holders = Vec<(usize, usize)>;
+
+pub struct Occupancy {
+    pub exclusion: Exclusion,
+    pub assignments: Vec<(Holders, f64)>,
+    /// The probability that independent members would be in a valid joint state.
+    pub constant: Wide,
+}
+
+/// A member's class and the sections that others hold, with their probability.
+pub type Situation = (usize, Vec<usize>, f64);
+
+impl Occupancy {
+    /// `masses` gives the probability of each class of each member in isolation. `None` if the work is too much.
+    pub fn new(exclusion: Exclusion, masses: &[Vec<f64>]) -> Option<Self> {
+        let mut found: Vec<(Holders, Wide)> = vec![(Vec::new(), Wide::ONE)];
+        let (mut next, mut work) = (0, 0);
+        while let Some((holders, weight)) = found.get(next).cloned() {
+            next += 1;
+            if taken(&exclusion, &holders).len() == exclusion.modes.len() {
+                continue;
+            }
+            for member in holders.last().map_or(0, |last| last.0 + 1)..masses.len() {
+                for class in 1..masses[member].len() {
+                    let more = [&holders[..], &[(member, class)]].concat();
+                    work += more.len().pow(2);
+                    (work <= MAX_WORK).then_some(())?;
+                    if exclusion.is_valid(&more) {
+                        found.push((more, weight * masses[member][class].into() / masses[member][0].into()));
+                    }
+                }
+            }
+        }
+        let total: Wide = found.iter().map(|&(_, weight)| weight).sum();
+        let constant = masses.iter().fold(total, |product, own| product * own[0].into());
+        let assignments = found.into_iter().map(|(holders, weight)| (holders, (weight / total).to_f64())).collect();
+        total.ln().is_finite().then_some(Self { exclusion, assignments, constant })
+    }
+
+    /// For each member, all the situations that it can be in.
+    pub fn situations(&self) -> Vec<Vec<Situation>> {
+        let members = &self.exclusion.members;
+        let mut by_taken: BTreeMap<Vec<usize>, Vec<&(Holders, f64)>> = BTreeMap::new();
+        self.assignments.iter().for_each(|a| by_taken.entry(taken(&self.exclusion, &a.0)).or_default().push(a));
+        let mut all: Vec<BTreeMap<(usize, Vec<usize>), f64>> = vec![BTreeMap::new(); members.len()];
+        for (sections, assignments) in by_taken {
+            let total: f64 = assignments.iter().map(|assignment| assignment.1).sum();
+            let mut holding: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
+            for (holders, probability) in &assignments {
+                holders
+                    .iter()
+                    .for_each(|&(member, class)| holding.entry(member).or_default().push((class, *probability)));
+            }
+            for (at, member) in members.iter().enumerate() {
+                let own = holding.remove(&at).unwrap_or_default();
+                let mut idle = total - own.iter().map(|(_, probability)| probability).sum::<f64>();
+                // The subtraction is quick, but loses digits for a member that does most of the holding.
+                if idle < total / 2.0 {
+                    idle = assignments.iter().filter(|a| a.0.iter().all(|holder| holder.0 != at)).map(|a| a.1).sum();
+                }
+                for (class, probability) in own.into_iter().chain([(0, idle)]) {
+                    let matters =
+                        |section: &usize| member.uses.contains(section) && !member.classes[class].contains(section);
+                    *all[at].entry((class, sections.iter().copied().filter(matters).collect())).or_default() +=
+                        probability;
+                }
+            }
+        }
+        all.into_iter().map(|own| own.into_iter().map(|((class, others), p)| (class, others, p)).collect()).collect()
+    }
+
+    /// The joint distribution of the classes of some members.
+    pub fn classes_of(&self, members: &[usize]) -> BTreeMap<Vec<usize>, f64> {
+        let mut joint = BTreeMap::new();
+        for (holders, probability) in &self.assignments {
+            let class = |member: &usize| holders.iter().find(|holder| holder.0 == *member).map_or(0, |holder| holder.1);
+            *joint.entry(members.iter().map(class).collect()).or_default() += probability;
+        }
+        joint
+    }
+}
+
+fn taken(exclusion: &Exclusion, holders: &[(usize, usize)]) -> Vec<usize> {
+    let mut taken: Vec<usize> =
+        holders.iter().flat_map(|&(member, class)| &exclusion.members[member].classes[class]).copied().collect();
+    taken.sort_unstable();
+    taken
+}

@@ -1,0 +1,374 @@
+//! Applies the theorems to one part of a model, in numbers.
+
+use std::collections::BTreeSet;
+
+use prodform_model::{ActionId, ComponentId, ModelError};
+use prodform_numeric::Stop;
+use rustc_hash::FxHashMap;
+
+use super::connectivity::free_components;
+use super::endless::endless_chain;
+use super::judge::{Extension, Judge};
+use super::rates::{self, Rates};
+use super::stability::{Stability, assess, proven_unstable, unstable_regardless};
+use super::system::{Setting, System};
+use super::truncation::{ACCEPTABLE_ERROR, Cut};
+use super::{answer, conditions};
+use crate::component::{DiagramKind, Isolated, Loaded, Shape, Start, Trouble};
+use crate::distribution::Distribution;
+use crate::finding::{Finding, Kind, Verdict, rounded};
+use crate::part::map_all;
+use crate::solution::{Basis, Factor, PartSolution};
+
+/// An error beyond this gets a finding of its own.
+const NOTABLE_ERROR: f64 = 1e-7;
+const FIRST_RADIUS: i64 = 64;
+
+pub enum Outcome {
+    Final(PartSolution),
+    /// The factors balance, but not all combinations of states may be reachable.
+    Unnormalised(PartSolution),
+    Failed(Failure),
+}
+
+#[derive(Default)]
+pub struct Failure {
+    pub findings: Vec<Finding>,
+    /// A fault in a state that the component reaches in isolation, but perhaps not among its partners.
+    pub invalid: Option<ModelError>,
+    /// A component that has infinitely many states whatever its partners do.
+    pub unbounded: Option<ComponentId>,
+}
+
+/// Why an attempt stops short.
+enum Halt {
+    Failed(Vec<Finding>),
+    Unstable(Vec<Finding>),
+    Invalid(ModelError),
+}
+
+impl From<Finding> for Halt {
+    fn from(finding: Finding) -> Self {
+        Self::Failed(vec![finding])
+    }
+}
+
+/// Repeats the attempt, with larger cuts, for as long as a cut-off component asks for that.
+pub fn solve(setting: Setting, tolerance: f64) -> Outcome {
+    let mut radii: FxHashMap<ComponentId, i64> = FxHashMap::default();
+    let mut previous = None;
+    loop {
+        let system = match System::new(setting, &|id| radii.get(&id).copied().unwrap_or(0)) {
+            Ok(system) => system,
+            Err(Trouble::Invalid(error)) => {
+                return Outcome::Failed(Failure { invalid: Some(error), ..Failure::default() });
+            }
+            Err(Trouble::Unsuitable(why)) => {
+                return previous.unwrap_or(Outcome::Failed(Failure { findings: vec![why], ..Failure::default() }));
+            }
+        };
+        let mut attempt = Attempt { system: &system, tolerance, wanted_radii: Vec::new() };
+        let outcome = match attempt.run() {
+            Ok(outcome) => outcome,
+            Err(Halt::Unstable(why)) => {
+                Outcome::Final(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, why))
+            }
+            Err(Halt::Invalid(error)) => Outcome::Failed(Failure { invalid: Some(error), ..Failure::default() }),
+            Err(Halt::Failed(findings)) => match unstable_regardless(&system) {
+                why if !why.is_empty() => {
+                    Outcome::Final(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, why))
+                }
+                _ => Outcome::Failed(Failure { findings, invalid: None, unbounded: unbounded_component(&system) }),
+            },
+        };
+        if attempt.wanted_radii.is_empty() {
+            return outcome;
+        }
+        radii.extend(attempt.wanted_radii);
+        previous = Some(outcome);
+    }
+}
+
+struct Attempt<'s, 'a> {
+    system: &'s System<'a, f64>,
+    tolerance: f64,
+    wanted_radii: Vec<(ComponentId, i64)>,
+}
+
+impl<'s, 'a> Attempt<'s, 'a> {
+    fn run(&mut self) -> Result<Outcome, Halt> {
+        let system = self.system;
+        let with_refusals = |halt: Halt| match halt {
+            Halt::Failed(more) => Halt::Failed([conditions::passive_not_enabled(system), more].concat()),
+            other => other,
+        };
+        endless_chain(system).map_or(Ok(()), Err)?;
+        let (rates, loaded, saturated) = self.solve_rates().map_err(with_refusals)?;
+        let cuts: Vec<(usize, Cut)> =
+            loaded.iter().enumerate().filter_map(|(at, own)| Some((at, Cut::of(own)?))).collect();
+        self.wanted_radii.extend(
+            cuts.iter().filter_map(|(at, cut)| Some((system.setting.part.components[*at], cut.larger_radius()?))),
+        );
+
+        let judge = Judge { system, rates: &rates, loaded: &loaded, tolerance: self.tolerance };
+        let mut judgement = judge.conditions(saturated);
+        let irregular: BTreeSet<ActionId> = judgement.findings.iter().filter_map(|finding| finding.action).collect();
+        let stability = if rates.closed { Vec::new() } else { assess(system, &rates, &loaded) };
+        let overloaded = stability.iter().position(|own| !matches!(own, Stability::Stable(..)));
+        if overloaded.is_some() {
+            let unstable = proven_unstable(system, &loaded, &stability, &Vec::from_iter(irregular.iter().copied()));
+            if !unstable.is_empty() {
+                return Err(Halt::Unstable(unstable));
+            }
+        }
+
+        let mut extension = None;
+        if !irregular.is_empty() || system.setting.has_sections() {
+            let lasting = irregular.iter().copied().filter(|&action| system.is_lasting(action)).collect();
+            match judge.extension(&lasting).map_err(Halt::Invalid)? {
+                Ok((found, gap)) if !saturated => {
+                    (extension, judgement.accepted_gap) = (Some(found), judgement.accepted_gap.max(gap))
+                }
+                failure => {
+                    return Err(Halt::Failed(judgement.findings.into_iter().chain(failure.err().flatten()).collect()));
+                }
+            }
+        }
+        self.check_start(extension.is_some())?;
+        let spans_product = !rates.closed && !free_components(system).contains(&false);
+        if let Some(at) = overloaded {
+            let proven =
+                spans_product && matches!((&extension, &stability[at]), (Some(Extension::Ercat), Stability::Unstable));
+            let why = self.overload(at, loaded[at].load, proven);
+            return Err(if proven { Halt::Unstable(vec![why]) } else { why.into() });
+        }
+
+        let mut solution = self.product_form(&rates, &loaded, &stability, &irregular, extension.as_ref())?;
+        let errors = self.note_errors(&mut solution, &loaded, &stability, &cuts, judgement.accepted_gap)?;
+        solution.answer = match extension {
+            Some(Extension::Exclusion(exclusion)) => answer::exclusive(exclusion, &loaded, &solution.factors),
+            _ => spans_product.then(|| answer::independent(system, &loaded, &solution.factors)),
+        };
+        let Some(answer) = &mut solution.answer else {
+            if rates.closed && !conserves_population(system) {
+                solution.verdict = Verdict::Undecided;
+            }
+            return Ok(Outcome::Unnormalised(solution));
+        };
+        if let Some(&(action, _)) = answer.throughputs.iter().find(|(_, flow)| !flow.is_finite()) {
+            let name = system.setting.model().action_names.text(action);
+            return Err(Kind::NotApplicable
+                .because(format!("the throughput of `{name}` does not converge"))
+                .on(action)
+                .into());
+        }
+        answer.error = errors;
+        Ok(Outcome::Final(solution))
+    }
+
+    /// The rates, the components under them, and whether some component had to be capped at what it can serve.
+    fn solve_rates(&mut self) -> Result<(Rates, Vec<Loaded<'s, 'a>>, bool), Halt> {
+        let components = self.system.components.iter();
+        let misshapen = components.filter(|c| {
+            matches!(c.shape, Shape::Geometric) && c.diagram.has_resets() && !c.resets_keep_geometric_form()
+        });
+        self.wanted_radii.extend(misshapen.map(|component| (component.diagram.component, FIRST_RADIUS)));
+        if let Some(&(component, _)) = self.wanted_radii.first() {
+            return Err(Kind::NotApplicable.about(component, "resets make this component other than geometric").into());
+        }
+        let exceeds = |loaded: &[Loaded]| loaded.iter().any(|own| own.load.is_some_and(|load| load > 1.0 + 1e-9));
+        let plain = match rates::solve(self.system, false) {
+            Ok(rates) => Ok((self.load(&rates)?, rates)),
+            Err(stop) => Err(stop),
+        };
+        let needs_capping = plain.as_ref().map_or(true, |(loaded, rates)| !rates.closed && exceeds(loaded));
+        match (needs_capping.then(|| rates::solve(self.system, true)), plain) {
+            (Some(Ok(rates)), _) => self
+                .load(&rates)
+                .map(|loaded| (exceeds(&loaded), loaded))
+                .map(|(capped, loaded)| (rates, loaded, capped)),
+            (_, Ok((loaded, rates))) => Ok((rates, loaded, false)),
+            (_, Err(Stop::NoConvergence)) => {
+                Err(Kind::NotConverged.because("no positive solution of the rate equations was found").into())
+            }
+            (_, Err(Stop::IllConditioned(bound))) => {
+                let message =
+                    format!("the rate equations are nearly singular: the error bound is {}", rounded(bound, 1));
+                Err(Kind::NotConverged.because(message).into())
+            }
+        }
+    }
+
+    fn load(&mut self, rates: &Rates) -> Result<Vec<Loaded<'s, 'a>>, Halt> {
+        let (system, setting) = (self.system, self.system.setting);
+        let drive = |at: usize| {
+            system.components[at].drive(setting.pick(&rates.values, &system.components[at].diagram.inputs)).ok_or(at)
+        };
+        let loaded: Result<Vec<_>, usize> =
+            map_all(0..system.components.len(), setting.part.is_large, drive).into_iter().collect();
+        loaded.map_err(|at| {
+            let diagram = &system.components[at].diagram;
+            self.wanted_radii.extend(
+                matches!(diagram.kind, DiagramKind::Ladder { .. }).then_some((diagram.component, FIRST_RADIUS)),
+            );
+            Kind::NotConverged
+                .about(diagram.component, format!("the equilibrium of {} in isolation was not found", setting.name(at)))
+                .into()
+        })
+    }
+
+    /// The theorems speak of the closed classes, so the model must be sure to reach them.
+    fn check_start(&self, blocks: bool) -> Result<(), Finding> {
+        let system = self.system;
+        let Some(at) = (0..system.components.len()).max_by_key(|&at| system.components[at].start) else {
+            return Ok(());
+        };
+        if system.components[at].start == Start::Recurrent || (!blocks && system.settles()) {
+            return Ok(());
+        }
+        let message =
+            format!("{} has transient states, and it is not evident that it leaves them", system.setting.name(at));
+        Err(Kind::NotApplicable.about(system.setting.part.components[at], message))
+    }
+
+    fn overload(&self, at: usize, load: Option<f64>, proven: bool) -> Finding {
+        let (name, load) = (self.system.setting.name(at), rounded(load.unwrap_or(f64::NAN), 16));
+        let (kind, message) = match proven {
+            true => (Kind::Unstable, format!("{name} is overloaded: its load is {load}, and must be below 1")),
+            false => {
+                (Kind::NotApplicable, format!("in isolation {name} has load {load}, which is not shown to be below 1"))
+            }
+        };
+        kind.about(self.system.setting.part.components[at], message)
+    }
+
+    fn product_form(
+        &self,
+        rates: &Rates,
+        loaded: &[Loaded],
+        stability: &[Stability],
+        irregular: &BTreeSet<ActionId>,
+        extension: Option<&Extension>,
+    ) -> Result<PartSolution, Finding> {
+        let (system, setting) = (self.system, self.system.setting);
+        let factor = |at: usize| {
+            let weights = match stability.get(at) {
+                Some(Stability::Stable(margins, _)) => {
+                    Distribution::factor(&loaded[at], margins).and_then(Distribution::normalised)
+                }
+                _ => Distribution::factor(&loaded[at], &[])
+                    .filter(|_| loaded[at].driven.window.is_none() || !loaded[at].is_overloaded()),
+            };
+            let message =
+                || format!("the probabilities of {} could not be summed within the limit on terms", setting.name(at));
+            let weights = weights.ok_or_else(|| Kind::TooLarge.about(setting.part.components[at], message()))?;
+            Ok(Factor {
+                shape: shape_name(&system.components[at]),
+                load: loaded[at].load.filter(|_| !rates.closed),
+                weights,
+            })
+        };
+        let factors =
+            map_all(0..loaded.len(), setting.part.is_large, factor).into_iter().collect::<Result<_, Finding>>()?;
+        let is_guard = |action: &ActionId| irregular.contains(action) && !self.moves_receiver(*action);
+        let by_action = setting.part.actions.iter().copied().zip(rates.values.iter().copied());
+        Ok(PartSolution {
+            verdict: Verdict::ProductForm,
+            basis: match extension {
+                None => Basis::Rcat,
+                Some(Extension::Ercat) => Basis::Ercat,
+                Some(Extension::Exclusion(_)) => Basis::CriticalSections,
+            },
+            findings: Vec::new(),
+            rates: by_action.filter(|(action, _)| !is_guard(action)).collect(),
+            rate_error: rates.errors.iter().copied().fold(0.0, f64::max),
+            iterations: rates.iterations,
+            factors,
+            answer: None,
+        })
+    }
+
+    fn moves_receiver(&self, action: ActionId) -> bool {
+        self.system.setting.receivers(action).next().is_some_and(|receiver| {
+            let diagram = &self.system.components[receiver].diagram;
+            diagram.all().any(|(from, t)| t.label.rule.action == action && !diagram.is_invisible(from, t))
+        })
+    }
+
+    /// Adds a finding for each approximation, and returns the estimated relative error of the measures.
+    fn note_errors(
+        &self,
+        solution: &mut PartSolution,
+        loaded: &[Loaded],
+        stability: &[Stability],
+        cuts: &[(usize, Cut)],
+        accepted_gap: f64,
+    ) -> Result<f64, Halt> {
+        let (setting, instance) = (self.system.setting, self.system.setting.builder.algebra.instance);
+        let mut total = solution.rate_error.max(accepted_gap);
+        if accepted_gap > 1e-9 + 8.0 * solution.rate_error {
+            let message =
+                format!("the conditions hold only to a relative {accepted_gap:.1e}, which the tolerance accepts");
+            solution.findings.push(Kind::Inexact.because(message));
+        }
+        for (at, own) in stability.iter().enumerate() {
+            let near_saturation = if let Stability::Stable(_, error) = own { *error } else { 0.0 };
+            let error = near_saturation + loaded[at].error + solution.factors[at].weights.series_error();
+            total = total.max(error);
+            if error > NOTABLE_ERROR {
+                let message = format!(
+                    "{} is near saturation: its measures may be off by a relative {error:.0e}",
+                    setting.name(at)
+                );
+                solution.findings.push(Kind::Inexact.about(setting.part.components[at], message));
+            }
+        }
+        for (at, cut) in cuts {
+            let conclusive = cut.is_conclusive(instance, &loaded[*at], solution.basis != Basis::Rcat);
+            let finding = cut.finding(instance, &loaded[*at], conclusive || cut.error > ACCEPTABLE_ERROR);
+            if cut.error > ACCEPTABLE_ERROR {
+                return Err(finding.into());
+            }
+            solution.findings.push(finding);
+            solution.verdict = solution.verdict.max(if conclusive { Verdict::ProductForm } else { Verdict::Undecided });
+            total = total.max(cut.error);
+        }
+        Ok(total.max(1e-15))
+    }
+}
+
+pub fn shape_name<S>(component: &Isolated<S>) -> &'static str {
+    match (&component.shape, component.diagram.kind) {
+        (Shape::BirthDeath | Shape::Drifting, _) => "birth-death",
+        (Shape::Geometric, _) => "geometric",
+        (Shape::Repeating { .. }, _) => "matrix-geometric",
+        (Shape::Listed(_), DiagramKind::Cut { .. }) => "truncated",
+        (Shape::Listed(_), _) => "finite",
+    }
+}
+
+/// Whether every move hands one job from one queue to another, so that the reachable states are finitely many.
+pub fn conserves_population<S: crate::scalar::Scalar>(system: &System<S>) -> bool {
+    system.components.iter().map(|component| &component.diagram).all(|diagram| {
+        let expected_step =
+            |label: crate::component::Label| i8::from(label.input().is_some()) - i8::from(label.output().is_some());
+        diagram.kind == DiagramKind::Line
+            && diagram.level(0) >= 0
+            && diagram.transitions.iter().all(|t| t.step == expected_step(t.label))
+    })
+}
+
+/// A component that its unshared moves alone can take ever further out.
+fn unbounded_component(system: &System<f64>) -> Option<ComponentId> {
+    let model = system.setting.model();
+    let is_unbounded = |component: &&Isolated<f64>| {
+        let diagram = &component.diagram;
+        let is_own = |t: &crate::component::Transition<f64>| !model.action(t.label.rule.action).shared;
+        let seen = prodform_numeric::reachable(&diagram.graph(is_own), [diagram.initial]);
+        component.start == Start::Recurrent
+            && model.component(diagram.component).sections.is_empty()
+            && !matches!(diagram.kind, DiagramKind::Cut { representative: false, .. })
+            && diagram.all().any(|(from, t)| seen[from] && t.outside && is_own(t))
+    };
+    system.components.iter().find(is_unbounded).map(|component| component.diagram.component)
+}

@@ -1,0 +1,118 @@
+//! Decides which components are overloaded, and whether that proves the model unstable.
+
+use prodform_model::ActionId;
+use prodform_numeric::{reachable, strong_components};
+
+use super::connectivity::free_components;
+use super::exact::{ExactSystem, Exactly};
+use super::rates::Rates;
+use super::system::System;
+use crate::component::{DiagramKind, Loaded, Shape};
+use crate::distribution::Margin;
+use crate::finding::{Finding, Kind, rounded};
+use crate::scalar::Level;
+
+/// Exact arithmetic is used once rounding could put this relative error into one minus the load.
+const TOLERABLE_ERROR: f64 = 1e-8;
+
+#[derive(Clone, Debug)]
+pub enum Stability {
+    /// With exact margins where they were needed, and the relative error that the nearness to saturation causes.
+    Stable(Vec<(i8, Margin)>, f64),
+    Unstable,
+    TooClose,
+}
+
+pub fn assess(system: &System<f64>, rates: &Rates, loaded: &[Loaded]) -> Vec<Stability> {
+    let error = |at: usize| {
+        let inputs =
+            system.components[at].diagram.inputs.iter().map(|&action| rates.errors[system.setting.layout.slot(action)]);
+        2.0 * inputs.fold(0.0, f64::max) + 4.0 * f64::EPSILON
+    };
+    let slack = |at: usize| 1.0 - loaded[at].load.unwrap_or(0.0);
+    let mut all: Vec<Stability> = (0..loaded.len())
+        .map(|at| match slack(at) {
+            slack if slack > 2.0 * error(at) && !loaded[at].is_overloaded() => {
+                Stability::Stable(Vec::new(), error(at) / slack)
+            }
+            slack if slack < -2.0 * error(at) - 1e-12 => Stability::Unstable,
+            _ => Stability::TooClose,
+        })
+        .collect();
+    let near: Vec<usize> =
+        (0..all.len()).filter(|&at| slack(at).abs() < (error(at) / TOLERABLE_ERROR).min(0.01)).collect();
+    if let Some(exact) = (!near.is_empty()).then(|| ExactSystem::new(system, rates, &near)).flatten() {
+        for at in near {
+            match exact.stability(at) {
+                Some(Exactly::Unstable) => all[at] = Stability::Unstable,
+                Some(Exactly::Stable(margins)) if !margins.is_empty() => {
+                    all[at] = Stability::Stable(margins, error(at))
+                }
+                _ => {}
+            }
+        }
+    }
+    all
+}
+
+/// Findings for the overloaded components whose inputs are what the rate equations say: no action on the way to
+/// them may have `failed` the conditions, and a cycle must not merely be passing a fixed population round.
+pub fn proven_unstable(
+    system: &System<f64>,
+    loaded: &[Loaded],
+    all: &[Stability],
+    failed: &[ActionId],
+) -> Vec<Finding> {
+    let (setting, upstream) = (&system.setting, system.upstream());
+    if setting.has_sections() || system.components.iter().any(|component| !component.refusals.is_empty()) {
+        return Vec::new();
+    }
+    let doubtful = reachable(&upstream.transposed(), failed.iter().flat_map(|&action| setting.receivers(action)));
+    let (cycles, mut open) = (strong_components(&upstream), free_components(system));
+    (0..cycles.rows())
+        .filter(|&row| cycles.columns(row).len() == 1)
+        .for_each(|row| open[cycles.columns(row)[0] as usize] = true);
+    let unstable = (0..all.len()).filter(|&at| matches!(all[at], Stability::Unstable) && open[at]);
+    let unstable = unstable.filter(|&at| !doubtful[at] || matches!(system.components[at].shape, Shape::Drifting));
+    unstable.map(|at| overloaded(system, at, loaded[at].load.unwrap_or(f64::INFINITY))).collect()
+}
+
+fn overloaded(system: &System<f64>, at: usize, load: f64) -> Finding {
+    let name = system.setting.name(at);
+    let message = match system.components[at].shape {
+        Shape::Drifting => return never_drains(system, at),
+        _ if load > 1e9 => {
+            format!("{name} is overloaded: far out, it moves away from zero ever faster than it returns")
+        }
+        _ => format!("{name} is overloaded: its load is {}, and must be below 1", rounded(load.max(1.0), 7)),
+    };
+    Kind::Unstable.about(system.setting.part.components[at], message)
+}
+
+pub fn never_drains<S>(system: &System<S>, at: usize) -> Finding {
+    let message = format!("{} never drains: far from zero, no rule leads back towards it", system.setting.name(at));
+    Kind::Unstable.about(system.setting.part.components[at], message)
+}
+
+/// Queues that are unstable whatever their partners do: arrivals that nothing can block outrun all their service.
+pub fn unstable_regardless(system: &System<f64>) -> Vec<Finding> {
+    let model = system.setting.model();
+    let load = |at: usize| {
+        let diagram = &system.components[at].diagram;
+        let unblockable =
+            |node| diagram.from(node).iter().filter(|t| t.step == 1 && !model.action(t.label.rule.action).shared);
+        let (_, from) = (diagram.kind == DiagramKind::Line).then(|| diagram.tails().find(|tail| tail.0 == 1))??;
+        let (top, rate) =
+            (diagram.nodes.len() - 1, |t: &crate::component::Transition<f64>| t.coefficient.at(Level::at(from)));
+        let falls = diagram.from(top).iter().filter(|t| t.step == -1);
+        let applies = model.component(diagram.component).sections.is_empty()
+            && system.components[at].start == crate::component::Start::Recurrent
+            && (0..=top).all(|node| unblockable(node).next().is_some())
+            && !diagram.varies_at(top)
+            && falls.clone().all(|t| t.label.input().is_none());
+        applies.then(|| unblockable(top).map(rate).sum::<f64>() / falls.map(rate).sum::<f64>())
+    };
+    (0..system.components.len())
+        .filter_map(|at| Some(overloaded(system, at, load(at).filter(|&load| load > 1.0 + 1e-12)?)))
+        .collect()
+}

@@ -1,0 +1,72 @@
+//! Components that have to be cut off: how much that costs, and what can still be called proven.
+
+use prodform_model::Instance;
+use prodform_numeric::relative_gap;
+use rustc_hash::FxHashMap;
+
+use crate::component::{DiagramKind, Loaded, horizon};
+use crate::finding::{Finding, Kind, name, rounded};
+
+const WANTED_ERROR: f64 = 1e-11;
+pub const ACCEPTABLE_ERROR: f64 = 1e-5;
+/// A cut-off component with more states than this is not enlarged again.
+const MAX_GROWING_STATES: usize = 70_000;
+
+pub struct Cut {
+    radius: i64,
+    states: usize,
+    representative: bool,
+    /// The probability of the states at the edge, times the radius squared to allow for the variance.
+    pub error: f64,
+}
+
+impl Cut {
+    pub fn of(loaded: &Loaded) -> Option<Self> {
+        let (diagram, window) = (loaded.driven.diagram(), loaded.driven.window.as_ref()?);
+        let DiagramKind::Cut { radius, representative } = diagram.kind else { return None };
+        let edge =
+            (0..diagram.nodes.len()).filter(|&node| diagram.from(node).iter().any(|transition| transition.outside));
+        let mass: f64 = edge.map(|node| window.probabilities[node].to_f64()).sum();
+        Some(Self { radius, states: diagram.nodes.len(), representative, error: mass * (radius as f64).powi(2) })
+    }
+
+    pub fn larger_radius(&self) -> Option<i64> {
+        (self.error > WANTED_ERROR && self.states <= MAX_GROWING_STATES).then_some(2 * self.radius)
+    }
+
+    /// Whether conditions that hold on the inner states must hold on all. A reversible component's reversed rates
+    /// are its forward rates, and those of a reset are constant by construction.
+    pub fn is_conclusive(&self, instance: &Instance, loaded: &Loaded, needs_all_flows: bool) -> bool {
+        let diagram = loaded.driven.diagram();
+        let passive_rules = instance.model.rules_of(diagram.component).filter(|rule| rule.passive);
+        let sends = || diagram.transitions.iter().filter(|transition| transition.label.output().is_some());
+        let accepts = self.representative || horizon(instance, passive_rules).tame;
+        let only_resets = !needs_all_flows && sends().all(|transition| transition.resets);
+        (accepts && only_resets) || (self.representative && is_reversible(loaded))
+    }
+
+    pub fn finding(&self, instance: &Instance, loaded: &Loaded, conclusive: bool) -> Finding {
+        let component = loaded.driven.diagram().component;
+        let (name, Self { radius, states, .. }) = (name(instance.model, component), self);
+        let outcome = match self.error {
+            error if error > ACCEPTABLE_ERROR => "too much probability lies at the edge, so it may be unstable".into(),
+            error => format!("the estimated error is {}", rounded(error.max(1e-15), 1)),
+        };
+        let caveat =
+            if conclusive { "" } else { "; the conditions hold on the states tried, which does not prove them" };
+        let message =
+            format!("{name} has no exact method and is cut off at index {radius} ({states} states): {outcome}{caveat}");
+        Kind::Truncated.about(component, message)
+    }
+}
+
+fn is_reversible(loaded: &Loaded) -> bool {
+    let mut reversible = true;
+    loaded.driven.visit(&mut |around| {
+        let mut exchanges: FxHashMap<usize, [f64; 2]> = FxHashMap::default();
+        around.incoming.iter().for_each(|flow| exchanges.entry(flow.other).or_default()[0] += flow.rate);
+        around.outgoing.iter().for_each(|flow| exchanges.entry(flow.other).or_default()[1] += flow.rate);
+        reversible &= exchanges.values().all(|&[into, out]| relative_gap(into, out) < 1e-11);
+    });
+    reversible
+}

@@ -1,0 +1,91 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use prodform::{Error, Settings, Source};
+
+/// How many states of each marginal the terminal report lists unless told otherwise.
+const STATES_ON_TERMINAL: usize = 6;
+
+/// Decides whether a stochastic model has a product form, derives it, and computes performance measures.
+#[derive(Parser)]
+#[command(
+    name = "prodform",
+    version,
+    after_help = "Exit status: 0 an answer was given; 1 a valid model with no answer; 2 bad input or usage."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Give the verdict, the product form and the measures
+    Solve(Solve),
+    /// Check the product form against the global balance equations of the joint chain
+    Verify(Common),
+}
+
+#[derive(Args)]
+pub struct Common {
+    /// The model file, or - for standard input
+    pub model: PathBuf,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Give a parameter a value (repeatable)
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// How far rates may differ, relatively, and still meet a condition [default: 1e-9]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+    /// How many states of each marginal to list [default: 20 in JSON, else 6]
+    #[arg(long, value_name = "N")]
+    states: Option<usize>,
+    /// The most states that the joint chain may have [default: 2000000]
+    #[arg(long, value_name = "N")]
+    max_states: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub common: Common,
+    /// Add a measure, such as 'busy=prob(P > 0 and Q > 0)' (repeatable)
+    #[arg(long, value_name = "NAME=EXPRESSION", value_parser = split)]
+    pub measure: Vec<(String, String)>,
+    /// Give the probability of a joint state or any other condition, such as 'P = 1 and Q = 2'
+    #[arg(long, value_name = "CONDITION")]
+    pub probability: Option<String>,
+}
+
+fn split(text: &str) -> Result<(String, String), String> {
+    text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
+}
+
+fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = split(text)?;
+    let checked = Source::new("").set(&name, &value);
+    checked
+        .map(|_| (name, value))
+        .map_err(|error| format!("{}; give each parameter a --set of its own", error.message()))
+}
+
+impl Common {
+    pub fn source(&self) -> Result<Source, Error> {
+        let source = match self.model.to_str() {
+            Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
+            _ => Source::from_path(&self.model)?,
+        };
+        self.set.iter().try_fold(source, |source, (name, value)| source.set(name, value))
+    }
+
+    pub fn settings(&self) -> Result<Settings, Error> {
+        let settings = self.tolerance.into_iter().try_fold(Settings::default(), Settings::tolerance)?;
+        let states = self.states.or((!self.json).then_some(STATES_ON_TERMINAL));
+        let settings = states.into_iter().try_fold(settings, Settings::states)?;
+        self.max_states.into_iter().try_fold(settings, Settings::max_states)
+    }
+}

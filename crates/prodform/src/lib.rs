@@ -1,0 +1,42 @@
+//! Decides whether the equilibrium distribution of a stochastic model is a product of one factor per component,
+//! derives that product form, and computes performance measures without building the joint state space.
+//!
+//! Read a [`Model`], ask it a question, and inspect or print the [`Report`]:
+//!
+//! ```
+//! use prodform::{Model, Settings, Verdict};
+//!
+//! let mut model = Model::parse(
+//!     "lambda = 1
+//!      P(n) = (e, lambda).P(n+1)
+//!      P(n) = (a, 2).P(n-1) for n > 0
+//!      Q(n) = (a, infinity).Q(n+1)
+//!      Q(n) = (d, 3).Q(n-1) for n > 0
+//!      P(0) with Q(0) over {a}",
+//! )?;
+//! let report = model.solve(&Settings::default())?;
+//! assert_eq!(report.verdict, Verdict::ProductForm);
+//! assert!((report.components["Q"].mean.unwrap() - 0.5).abs() < 1e-12);
+//!
+//! model.set("lambda", 2)?;
+//! assert_eq!(model.solve(&Settings::default())?.verdict, Verdict::NoEquilibrium);
+//! # Ok::<(), prodform::Error>(())
+//! ```
+//!
+//! Bad input is an [`Error`]. Every mathematical outcome, "there is no equilibrium" included, is a report.
+//! Nothing here prints, or panics on input.
+
+#![warn(missing_docs)]
+
+mod error;
+mod model;
+mod render;
+mod report;
+mod settings;
+mod source;
+
+pub use error::{Error, ErrorKind};
+pub use model::Model;
+pub use report::{Accuracy, ComponentReport, Finding, Map, Report, Verdict, Verification};
+pub use settings::Settings;
+pub use source::Source;

@@ -1,0 +1,172 @@
+//! The report for a terminal: short, and for a large model a summary.
+
+use std::fmt::{self, Write};
+
+use prodform_analysis::rounded;
+
+use super::layout::{table, wrapped};
+use crate::report::{ComponentReport, Report, Verdict, Verification};
+
+/// Longer lists are cut to [`SUMMARY_ROWS`].
+const MAX_ROWS: usize = 24;
+const SUMMARY_ROWS: usize = 10;
+
+fn number(value: f64) -> String {
+    if value.is_finite() { rounded(value, 6) } else { "infinite".into() }
+}
+
+fn optional(value: Option<f64>) -> String {
+    value.map_or(String::new(), number)
+}
+
+pub fn verdict_words(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::ProductForm => "product form",
+        Verdict::Conditional => "product form, if the conditions hold",
+        Verdict::NoProductForm => "no product form",
+        Verdict::Undecided => "undecided",
+        Verdict::NoEquilibrium => "no equilibrium",
+    }
+}
+
+pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    writeln!(out, "Verdict: {}", verdict_words(report.verdict))?;
+    let size = report.joint_states.map_or(String::new(), |count| format!(" ({count} states)"));
+    wrapped(out, "Method:  ", format!("{}{size}", report.method).split(' '))?;
+    if let Some(accuracy) = report.accuracy.as_ref().filter(|accuracy| accuracy.approximate || accuracy.measures > 1e-8)
+    {
+        writeln!(out, "Numbers: approximate, with a relative error of about {:.0e}", accuracy.measures)?;
+    }
+    findings(report, out)?;
+    if let Some(check) = &report.verification {
+        return verification(check, out);
+    }
+    let mut shown: Vec<_> = report.components.iter().collect();
+    if shown.len() > MAX_ROWS {
+        shown.sort_by(|a, b| b.1.mean.unwrap_or(0.0).total_cmp(&a.1.mean.unwrap_or(0.0)));
+        shown.truncate(SUMMARY_ROWS);
+    }
+    factors(report, &shown, out)?;
+    components(report, &shown, out)?;
+    actions(report, out)?;
+    if !report.measures.is_empty() {
+        writeln!(out, "\nMeasures")?;
+        let row = |(name, value): (&str, &Option<f64>)| vec![name.into(), value.map_or("no value".into(), number)];
+        table(out, &report.measures.iter().map(row).collect::<Vec<_>>())?;
+    }
+    Ok(())
+}
+
+fn findings(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    if !report.findings.is_empty() {
+        writeln!(out, "\nFindings")?;
+    }
+    // The last one is the conclusion, so it is kept.
+    let hidden = SUMMARY_ROWS - 1..report.findings.len().saturating_sub(1);
+    for (position, finding) in report.findings.iter().enumerate() {
+        if hidden.len() <= 1 || !hidden.contains(&position) {
+            wrapped(out, "  - ", format!("{} [{}]", finding.message, finding.kind).split(' '))?;
+        } else if position == hidden.start {
+            writeln!(out, "  - ... and {} more; see --json", hidden.len())?;
+        }
+    }
+    Ok(())
+}
+
+fn verification(check: &Verification, out: &mut dyn Write) -> fmt::Result {
+    let Some(residual) = check.residual else {
+        return writeln!(out, "\nNot verified: there is no product form to check.");
+    };
+    let scope = if check.exhaustive { "all" } else { "a sample of" };
+    writeln!(out, "\n{}", if check.passed { "Verified" } else { "Not verified" })?;
+    writeln!(out, "  largest balance residual {residual:.1e} (at most {:.0e} passes)", check.threshold)?;
+    writeln!(out, "  over {scope} {} joint states", check.states_checked)?;
+    check.worst_state.iter().filter(|_| !check.passed).try_for_each(|state| writeln!(out, "  worst in {state}"))
+}
+
+fn listing(out: &mut dyn Write, lead: &str, values: &crate::Map<f64>) -> fmt::Result {
+    let entries: Vec<_> = values.iter().map(|(state, value)| format!("{state}: {} ", rounded(*value, 4))).collect();
+    let last = entries.len().saturating_sub(1);
+    wrapped(out, lead, entries.iter().enumerate().map(|(at, entry)| if at == last { entry.trim_end() } else { entry }))
+}
+
+fn leads(shown: &[(&str, &ComponentReport)]) -> Vec<String> {
+    let width = shown.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+    shown.iter().map(|(name, _)| format!("  {name:width$}  ")).collect()
+}
+
+fn factors(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Write) -> fmt::Result {
+    if shown.iter().all(|(_, own)| own.shape.is_none()) {
+        return Ok(());
+    }
+    match report.log_normalising_constant {
+        Some(0.0) => writeln!(out, "\nFactors (their product is the joint probability)")?,
+        Some(constant) => writeln!(out, "\nFactors (divide their product by G, where log G = {})", number(constant))?,
+        None => writeln!(out, "\nFactors (not normalised)")?,
+    }
+    for ((_, own), lead) in shown.iter().zip(leads(shown)) {
+        match (&own.factor, &own.shape) {
+            (Some(formula), _) => wrapped(out, &lead, formula.split_inclusive(';').map(str::trim))?,
+            (None, Some(_)) if !own.weights.is_empty() => listing(out, &lead, &own.weights)?,
+            (None, Some(shape)) => writeln!(out, "{lead}its marginal ({shape})")?,
+            (None, None) => {}
+        }
+    }
+    Ok(())
+}
+
+fn components(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Write) -> fmt::Result {
+    let (count, is_summary) = (report.components.len(), shown.len() < report.components.len());
+    if shown.iter().any(|(_, own)| own.mean.is_some()) {
+        let total: f64 = report.components.iter().filter_map(|(_, own)| own.mean).sum();
+        match is_summary {
+            true => writeln!(
+                out,
+                "\nThe {} fullest of {count} components (all means add up to {}; --json lists all)",
+                shown.len(),
+                number(total)
+            )?,
+            false => writeln!(out)?,
+        }
+        let heading = ["component", "mean", "variance", "utilisation"].map(String::from).to_vec();
+        let row = |(name, own): &(&str, &ComponentReport)| {
+            let mean = if own.means.is_empty() {
+                optional(own.mean)
+            } else {
+                own.means.iter().map(|&m| number(m)).collect::<Vec<_>>().join(", ")
+            };
+            vec![name.to_string(), mean, optional(own.variance), optional(own.utilisation)]
+        };
+        table(out, &std::iter::once(heading).chain(shown.iter().map(row)).collect::<Vec<_>>())?;
+    }
+    if shown.iter().any(|(_, own)| !own.marginal.is_empty() && (!is_summary || own.mean.is_none())) {
+        writeln!(
+            out,
+            "\nMarginals{}",
+            if is_summary { format!(" of {} of the {count} components", shown.len()) } else { String::new() }
+        )?;
+        shown.iter().zip(leads(shown)).try_for_each(|((_, own), lead)| listing(out, &lead, &own.marginal))?;
+    }
+    Ok(())
+}
+
+fn actions(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    let source = if report.throughputs.is_empty() { &report.rates } else { &report.throughputs };
+    let mut shown: Vec<_> = source.iter().collect();
+    if shown.is_empty() {
+        return Ok(());
+    }
+    writeln!(out)?;
+    if shown.len() > MAX_ROWS {
+        shown.select_nth_unstable_by(SUMMARY_ROWS, |a, b| b.1.total_cmp(a.1));
+        shown.truncate(SUMMARY_ROWS);
+        shown.sort_by(|a, b| b.1.total_cmp(a.1).then(a.0.cmp(b.0)));
+        writeln!(out, "The {SUMMARY_ROWS} busiest of {} actions", source.len())?;
+    }
+    let find =
+        |map: &crate::Map<f64>, name: &str| optional(map.iter().find(|entry| entry.0 == name).map(|entry| *entry.1));
+    let heading = ["action", "throughput", "reversed rate"].map(String::from).to_vec();
+    let rows =
+        shown.iter().map(|&(name, _)| vec![name.into(), find(&report.throughputs, name), find(&report.rates, name)]);
+    table(out, &std::iter::once(heading).chain(rows).collect::<Vec<_>>())
+}

@@ -1,0 +1,206 @@
+//! The one result type. Its fields are the keys of the JSON report.
+
+mod map;
+mod numeric;
+mod verification;
+
+use std::fmt;
+
+pub use map::Map;
+pub(crate) use numeric::from_solution;
+use prodform_analysis as analysis;
+use serde::Serialize;
+pub(crate) use verification::verification;
+
+/// More findings of one kind than this are counted, not listed.
+const MAX_FINDINGS_OF_A_KIND: usize = 50;
+
+/// Whether the model has a product form.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It is shown to hold.
+    ProductForm,
+    /// It holds if the report's conditions do.
+    Conditional,
+    /// It is shown not to hold.
+    NoProductForm,
+    /// The theorems do not apply, and the joint chain is too large to tell.
+    #[default]
+    Undecided,
+    /// The model is unstable, deadlocks, or has more than one closed class.
+    NoEquilibrium,
+}
+
+/// A reason for the verdict, or a caveat on the numbers.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// A fixed word such as `passive-not-enabled`; later releases may add more.
+    pub kind: String,
+    /// The component concerned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub component: Option<String>,
+    /// The action concerned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub action: Option<String>,
+    /// The state of the component, written as in its marginal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<String>,
+    /// The finding in words.
+    pub message: String,
+}
+
+/// The factor and the measures of one component. Measures are of its first index.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct ComponentReport {
+    /// Absent if the component has no index; infinite (in JSON, `null`) if the sum diverges.
+    pub mean: Option<f64>,
+    /// Absent or infinite like the mean.
+    pub variance: Option<f64>,
+    /// The probability that the index is positive.
+    pub utilisation: Option<f64>,
+    /// The mean of each index, if there are several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub means: Vec<f64>,
+    /// The probabilities of the states nearest zero.
+    pub marginal: Map<f64>,
+    /// For each value of the index in the marginal, the probability of a greater one.
+    pub tail: Map<f64>,
+    /// How the factor was found: `birth-death`, `geometric`, `matrix-geometric`, `finite` or `truncated`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shape: Option<String>,
+    /// For an unbounded component, the ratio that must be below 1 for it to be stable.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub load: Option<f64>,
+    /// The factor as a formula in `n`, piece by piece, where it has a short one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub factor: Option<String>,
+    /// The factor in the states nearest zero, where it differs from the marginal.
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub weights: Map<f64>,
+}
+
+/// How far the numbers can be trusted.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Accuracy {
+    /// Whether the numbers rest on a truncation or on conditions that hold only within the tolerance.
+    pub approximate: bool,
+    /// An estimate of the relative error of the measures.
+    pub measures: f64,
+    /// A bound on the relative error of the reversed rates.
+    pub rates: f64,
+    /// The most iterations that any set of rate equations took.
+    pub iterations: usize,
+}
+
+/// The check of a product form against the global balance equations.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Whether there is a product form and its residual is within the threshold.
+    pub passed: bool,
+    /// The largest relative gap between the flows into and out of a state. Absent if there was nothing to check.
+    pub residual: Option<f64>,
+    /// The largest residual that passes.
+    pub threshold: f64,
+    /// The number of joint states checked.
+    pub states_checked: usize,
+    /// Whether those were all the recurrent states, rather than a sample.
+    pub exhaustive: bool,
+    /// The state with the largest gap.
+    pub worst_state: Option<String>,
+}
+
+/// An answer, with what established it. `Display` gives the report for a terminal.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of the JSON layout: 1.
+    pub format: u32,
+    /// Whether there is a product form.
+    pub verdict: Verdict,
+    /// What established the verdict, and what produced the numbers.
+    pub method: String,
+    /// Whether the question got its answer: numbers for every component, or formulas for them.
+    pub answered: bool,
+    /// Reasons and caveats.
+    pub findings: Vec<Finding>,
+    /// The reversed rate of each shared action, where RCAT applies.
+    pub rates: Map<f64>,
+    /// How often each action happens per unit time.
+    pub throughputs: Map<f64>,
+    /// The factor and measures of each component.
+    pub components: Map<ComponentReport>,
+    /// The named measures. One that could not be computed has no value, and a finding.
+    pub measures: Map<Option<f64>>,
+    /// The natural logarithm of the sum, over the reachable states, of the product of the factors.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_normalising_constant: Option<f64>,
+    /// The number of recurrent joint states, if they were listed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub joint_states: Option<usize>,
+    /// Error estimates, if there are numbers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accuracy: Option<Accuracy>,
+    /// From [`crate::Model::verify`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+}
+
+impl Report {
+    /// Writes the JSON report.
+    ///
+    /// # Errors
+    /// Those of the writer.
+    pub fn write_json(&self, writer: impl std::io::Write) -> std::io::Result<()> {
+        Ok(serde_json::to_writer_pretty(writer, self)?)
+    }
+
+    fn new<'a>(
+        model: &prodform_model::Model,
+        verdict: analysis::Verdict,
+        findings: impl IntoIterator<Item = &'a analysis::Finding>,
+    ) -> Self {
+        let verdict = match verdict {
+            analysis::Verdict::ProductForm => Verdict::ProductForm,
+            analysis::Verdict::Conditional => Verdict::Conditional,
+            analysis::Verdict::NoProductForm => Verdict::NoProductForm,
+            analysis::Verdict::Undecided => Verdict::Undecided,
+            analysis::Verdict::NoEquilibrium => Verdict::NoEquilibrium,
+        };
+        let mut report = Self { format: 1, verdict, ..Self::default() };
+        let mut counts = std::collections::BTreeMap::new();
+        for finding in findings {
+            let count = counts.entry(finding.kind.name()).or_insert(0);
+            *count += 1;
+            report.findings.extend((*count <= MAX_FINDINGS_OF_A_KIND).then(|| Finding::new(model, finding)));
+        }
+        for (kind, count) in counts.into_iter().filter(|&(_, count)| count > MAX_FINDINGS_OF_A_KIND) {
+            let message = format!("{} more findings of this kind are not listed", count - MAX_FINDINGS_OF_A_KIND);
+            report.findings.push(Finding { kind: kind.into(), component: None, action: None, state: None, message });
+        }
+        report
+    }
+}
+
+impl Finding {
+    fn new(model: &prodform_model::Model, finding: &analysis::Finding) -> Self {
+        Self {
+            kind: finding.kind.name().into(),
+            component: finding.component.map(|id| model.component(id).name.clone()),
+            action: finding.action.map(|id| model.action_names.text(id).into()),
+            state: finding.component.zip(finding.state.as_ref()).map(|(id, state)| model.show_state(id, state)),
+            message: finding.message.clone(),
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        crate::render::text(self, out)
+    }
+}

@@ -1,0 +1,30 @@
+//! Sums up the balance check.
+
+use prodform_analysis::{Solution, Verdict, joint_state, verify};
+use prodform_chain::Obstacle;
+use prodform_model::{Instance, ModelError};
+
+use super::Verification;
+use crate::settings::Settings;
+
+pub fn verification(instance: &Instance, solution: &Solution, settings: &Settings) -> Result<Verification, ModelError> {
+    let residuals = match verify(instance, solution, solution, settings.max_states) {
+        Ok(residuals) => residuals,
+        Err(Obstacle::Model(error)) => return Err(error),
+        Err(_) => Vec::new(),
+    };
+    // A state's imbalance can add up the gaps that the tolerance allows in several conditions.
+    let threshold = 10.0 * settings.tolerance.max(1e-11);
+    let worst = residuals.iter().max_by(|a, b| a.largest.total_cmp(&b.largest));
+    let complete = residuals.len() == solution.parts.len();
+    Ok(Verification {
+        passed: complete
+            && solution.verdict <= Verdict::Undecided
+            && worst.is_some_and(|worst| worst.largest <= threshold),
+        residual: worst.map(|worst| worst.largest),
+        threshold,
+        states_checked: residuals.iter().map(|residual| residual.states_checked).sum(),
+        exhaustive: complete && residuals.iter().all(|residual| residual.exhaustive),
+        worst_state: worst.map(|worst| joint_state(instance.model, &worst.worst_state)),
+    })
+}
