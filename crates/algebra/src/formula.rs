@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use num_traits::{One, Zero};
 
+use crate::budget::spend;
 use crate::factor::{Factor, Power, split};
 use crate::gcd::{gcd, surely_coprime};
 use crate::monomial::Var;
@@ -89,6 +90,7 @@ impl Product {
         for (factor, exponent) in lowered.chain(private) {
             for _ in 0..exponent {
                 work += poly.len() * factor.poly.len();
+                spend(poly.len() * factor.poly.len() * (1 + poly.bits().max(factor.poly.bits()) / 64).pow(2))?;
                 poly = (work <= MAX_EXPANSION).then(|| poly.mul(&factor.poly))?;
             }
         }
@@ -96,6 +98,7 @@ impl Product {
     }
 
     fn sum(terms: &[&Self]) -> Option<Self> {
+        spend(terms.len())?;
         let common = common_powers(terms);
         let mut expanded = Vec::new();
         for term in terms {
@@ -192,6 +195,12 @@ impl Formula {
     /// The number of terms in all the factors together.
     pub fn size(&self) -> usize {
         self.product().map_or(usize::MAX / 1024, |p| p.powers.iter().map(|(f, _)| f.poly.len()).sum())
+    }
+
+    /// Roughly how many names and numbers it takes to write the formula out.
+    pub fn length(&self) -> usize {
+        let terms = self.powers().iter().flat_map(|(f, _)| f.poly.terms());
+        if self.is_defined() { terms.map(|(m, _)| m.0.len().max(1)).sum() } else { self.size() }
     }
 
     pub fn vars(&self) -> BTreeSet<Var> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::budget::spend;
 use crate::monomial::{Monomial, Var};
 use crate::poly::Poly;
 use crate::rational::Rational;
@@ -47,6 +48,7 @@ fn gcd_of_primitive(a: &Poly, b: &Poly) -> Option<Poly> {
             return gcd_of_all(parts);
         }
     }
+    spend((a.len() + b.len()) * (200 + a.bits()))?;
     (a.len() + b.len() <= MAX_INTERPOLATED_TERMS).then(|| interpolate(a, b))?
 }
 

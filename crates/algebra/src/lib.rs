@@ -1,5 +1,6 @@
 //! Exact numbers, polynomials and rational functions. This crate knows no models.
 
+mod budget;
 mod factor;
 mod formula;
 mod gcd;
@@ -11,6 +12,7 @@ mod rational;
 mod sign;
 mod symbols;
 
+pub use budget::with_budget;
 pub use formula::Formula;
 pub use linear::{LinearFailure, solve_linear};
 pub use monomial::Var;

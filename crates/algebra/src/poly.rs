@@ -48,6 +48,11 @@ impl Poly {
         self.terms.len()
     }
 
+    /// The length of a typical coefficient.
+    pub fn bits(&self) -> usize {
+        self.terms.get(self.len() / 2).map_or(0, |(_, c)| c.bits() as usize)
+    }
+
     pub fn is_zero(&self) -> bool {
         self.terms.is_empty()
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::factor::Factor;
+use crate::factor::{Factor, Power};
 use crate::formula::Formula;
 use crate::monomial::Var;
 use crate::poly::{Poly, Term};
@@ -19,6 +19,7 @@ const MAX_FLAT_TERMS: usize = 12;
 /// Prints formulas, remembering factors because the solutions of one system share large ones.
 pub struct Printer<'a> {
     symbols: &'a Symbols,
+    typical_value: Box<dyn Fn(Var) -> f64 + 'a>,
     factors: RefCell<FxHashMap<(Arc<Factor>, bool), Rc<str>>>,
 }
 
@@ -34,12 +35,24 @@ pub fn parenthesised(text: &str) -> String {
 
 impl<'a> Printer<'a> {
     pub fn new(symbols: &'a Symbols) -> Self {
-        Self { symbols, factors: RefCell::default() }
+        Self { symbols, typical_value: Box::new(|_| f64::NAN), factors: RefCell::default() }
+    }
+
+    /// Writes each factor so that it is positive at these values, where they are not NaN.
+    pub fn oriented_by(self, typical_value: impl Fn(Var) -> f64 + 'a) -> Self {
+        Self { typical_value: Box::new(typical_value), ..self }
     }
 
     pub fn print(&self, formula: &Formula) -> String {
         let Some(product) = formula.product() else { return "undefined".into() };
-        let mut flipped: Vec<bool> = product.powers.iter().map(|(f, _)| reads_better_negated(&f.poly)).collect();
+        let is_negative = |((factor, _), (raw, _)): ((Formula, i32), &Power)| match self
+            .symbols
+            .evaluate(&factor, &self.typical_value)
+        {
+            value if value.abs() > 1e-9 => value < 0.0,
+            _ => reads_better_negated(&raw.poly),
+        };
+        let mut flipped: Vec<bool> = formula.factors().zip(&product.powers).map(is_negative).collect();
         let flips = product.powers.iter().zip(&flipped).filter(|((_, e), flip)| **flip && e % 2 != 0).count();
         let mut negative = product.number.is_negative() != (flips % 2 == 1);
         let mixed = |poly: &Poly| poly.terms().iter().any(|(_, c)| c.is_negative());
@@ -58,7 +71,9 @@ impl<'a> Printer<'a> {
         };
         above.retain(|text| text != "1");
         below.retain(|text| text != "1");
-        for ((factor, exponent), flip) in product.powers.iter().zip(flipped) {
+        let mut powers: Vec<_> = product.powers.iter().zip(flipped).collect();
+        powers.sort_by_key(|((factor, _), _)| factor.poly.len() == 1 && self.is_application(&factor.poly));
+        for ((factor, exponent), flip) in powers {
             let text = self.factor(factor, flip);
             let text = if factor.poly.len() > 1 { format!("({text})") } else { text.to_string() };
             if *exponent > 0 { &mut above } else { &mut below }.push(raised(text, exponent.unsigned_abs()));
@@ -70,6 +85,10 @@ impl<'a> Printer<'a> {
             [only] => format!("{sign}{above}/{only}"),
             _ => format!("{sign}{above}/({})", below.join("*")),
         }
+    }
+
+    fn is_application(&self, poly: &Poly) -> bool {
+        poly.degrees().into_keys().any(|var| matches!(*self.symbols.symbol(var), Symbol::Apply(..)))
     }
 
     fn factor(&self, factor: &Arc<Factor>, negated: bool) -> Rc<str> {
@@ -99,7 +118,7 @@ impl<'a> Printer<'a> {
                 }
             });
         }
-        let constant_last = terms.iter().all(|(_, c)| !c.is_negative());
+        let constant_last = terms.iter().all(|(m, c)| !c.is_negative() && m.degree() <= 1);
         terms.sort_by_key(|(m, _)| (constant_last && m.degree() == 0, m.degree()));
         summands.splice(0..0, terms.iter().map(|term| self.term(term)));
         summands.sort_by_key(|&(negative, _)| negative);

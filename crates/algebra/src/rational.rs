@@ -7,7 +7,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 
 /// A rational number in lowest terms.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +48,19 @@ impl Rational {
             (Some(n), Some(d)) if n != i64::MIN => Self(Repr::Small(n, d)),
             _ => Self(Repr::Big(Box::new(value))),
         }
+    }
+
+    /// `denominator` must not be zero.
+    fn quotient(numerator: BigInt, denominator: BigInt) -> Self {
+        let common = euclid(&numerator, &denominator) * denominator.signum();
+        Self::from_big(match common.is_one() {
+            true => BigRational::new_raw(numerator, denominator),
+            false => BigRational::new_raw(numerator / &common, denominator / &common),
+        })
+    }
+
+    fn parts(&self) -> (BigInt, BigInt) {
+        self.to_big().into_raw()
     }
 
     pub(crate) fn to_big(&self) -> BigRational {
@@ -169,7 +182,10 @@ impl Rational {
             (&Repr::Small(a, b), &Repr::Small(c, d)) => {
                 Some(Self::reduced(i128::from(a) * i128::from(d * c.signum()), i128::from(b) * i128::from(c.abs())))
             }
-            _ => Some(Self::from_big(self.to_big() / other.to_big())),
+            _ => {
+                let ((a, b), (c, d)) = (self.parts(), other.parts());
+                Some(Self::quotient(a * d, b * c))
+            }
         }
     }
 
@@ -200,8 +216,8 @@ impl Rational {
         match (&self.0, &other.0) {
             (&Repr::Small(a, b), &Repr::Small(c, d)) => Self::reduced(a.gcd(&c).into(), i128::from(b).lcm(&d.into())),
             _ => {
-                let (a, b) = (self.to_big(), other.to_big());
-                Self::from_big(BigRational::new(a.numer().gcd(b.numer()), a.denom().lcm(b.denom())))
+                let ((a, b), (c, d)) = (self.parts(), other.parts());
+                Self::quotient(euclid(&a, &c), &b / euclid(&b, &d) * d)
             }
         }
     }
@@ -225,6 +241,16 @@ impl Rational {
     }
 }
 
+/// Unlike the binary algorithm of `num`, this is quick when one number is small, as it mostly is.
+fn euclid(a: &BigInt, b: &BigInt) -> BigInt {
+    let (mut a, mut b) = (a.abs(), b.abs());
+    while !b.is_zero() && !b.is_one() {
+        a %= &b;
+        std::mem::swap(&mut a, &mut b);
+    }
+    if b.is_one() { b } else { a }
+}
+
 impl From<i64> for Rational {
     fn from(value: i64) -> Self {
         Self::reduced(value.into(), 1)
@@ -239,7 +265,10 @@ impl Add for &Rational {
                 let [a, b, c, d] = [a, b, c, d].map(i128::from);
                 Rational::reduced(a * d + c * b, b * d)
             }
-            _ => Rational::from_big(self.to_big() + other.to_big()),
+            _ => {
+                let ((a, b), (c, d)) = (self.parts(), other.parts());
+                if b == d { Rational::quotient(a + c, b) } else { Rational::quotient(a * &d + c * &b, b * d) }
+            }
         }
     }
 }
@@ -252,7 +281,10 @@ impl Mul for &Rational {
                 let [a, b, c, d] = [a, b, c, d].map(i128::from);
                 Rational::reduced(a * c, b * d)
             }
-            _ => Rational::from_big(self.to_big() * other.to_big()),
+            _ => {
+                let ((a, b), (c, d)) = (self.parts(), other.parts());
+                Rational::quotient(a * c, b * d)
+            }
         }
     }
 }

@@ -61,7 +61,8 @@ impl Symbols {
         }
     }
 
-    fn opaque(&self, function: &str, arguments: Vec<Formula>) -> Formula {
+    /// An application that is left as it is.
+    pub fn opaque(&self, function: &str, arguments: Vec<Formula>) -> Formula {
         Formula::var(self.intern(Symbol::Apply(function.into(), arguments)))
     }
 
@@ -124,7 +125,21 @@ impl Symbols {
         })
     }
 
-    /// The value in floating point, given the values of the names. An unknown function gives NaN.
+    /// With a square root taken out of the denominator, if that is no longer.
+    pub fn tidy_roots(&self, formula: &Formula) -> Formula {
+        let is_root = |&var: &Var| matches!(&*self.symbol(var), Symbol::Apply(function, _) if function == "sqrt");
+        let Some(root) = formula.denominator().vars().into_iter().find(is_root) else { return formula.clone() };
+        let below = formula.denominator().part(|factor| factor.contains(root));
+        let conjugate = below.substitute(&|var| (var == root).then(|| -&Formula::var(root)));
+        let tidy = self.reduce_roots(&(formula * &below * conjugate.clone())) / self.reduce_roots(&(below * conjugate));
+        if tidy.length() <= formula.length() { tidy } else { formula.clone() }
+    }
+
+    pub fn has_applications(&self, formula: &Formula) -> bool {
+        formula.vars().into_iter().any(|var| matches!(*self.symbol(var), Symbol::Apply(..)))
+    }
+
+    /// The value in floating point, given the values of the names and of the applications of unknown functions.
     pub fn evaluate(&self, formula: &Formula, value: &dyn Fn(Var) -> f64) -> f64 {
         formula.evaluate(&|var| {
             let symbol = self.symbol(var);
@@ -136,12 +151,13 @@ impl Symbols {
                 "sqrt" => a.sqrt(),
                 "exp" => a.exp(),
                 "log" => a.ln(),
+                "factorial" => (1..=a.min(171.0) as u32).map(f64::from).product(),
                 "abs" => a.abs(),
                 "floor" => a.floor(),
                 "mod" => a - b * (a / b).floor(),
                 "min" => a.min(b),
                 "max" => a.max(b),
-                _ => f64::NAN,
+                _ => value(var),
             }
         })
     }

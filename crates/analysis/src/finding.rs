@@ -3,8 +3,9 @@
 use prodform_model::{ActionId, ComponentId, Model, State};
 
 /// Ordered so that the verdict on independent parts is the greatest of theirs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
+    #[default]
     ProductForm,
     Conditional,
     Undecided,
@@ -33,6 +34,7 @@ pub enum Kind {
     Inexact,
     InfiniteMoment,
     NoClosedForm,
+    NoValuesFound,
     MeasureUnavailable,
 }
 
@@ -56,6 +58,7 @@ impl Kind {
             Self::Truncated => "truncated",
             Self::Inexact => "inexact",
             Self::InfiniteMoment => "infinite-moment",
+            Self::NoValuesFound => "no-values-found",
             Self::NoClosedForm => "no-closed-form",
             Self::MeasureUnavailable => "measure-unavailable",
         }

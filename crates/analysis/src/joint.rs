@@ -140,7 +140,7 @@ fn from_equilibrium(equilibrium: Equilibrium, mut findings: Vec<Finding>, option
     };
     let factors: Vec<Factor> = tables(&equilibrium, factors)
         .into_iter()
-        .map(|weights| Factor { shape: "finite", load: None, weights })
+        .map(|weights| Factor { shape: "finite", load: None, weights, trusted_radius: None, resets: false })
         .collect();
     let answer = Some(answer(equilibrium, &factors, 0.0));
     PartSolution { factors, answer, ..PartSolution::without_answer(verdict, Basis::JointChain, findings) }

@@ -1,8 +1,10 @@
 //! The product-form theorems, and the choice among them.
 
 mod component;
+mod derive;
 mod distribution;
 mod finding;
+mod free;
 mod joint;
 mod measures;
 mod part;
@@ -12,8 +14,12 @@ mod solution;
 mod solve;
 mod verify;
 
+pub use derive::{
+    Derivation, DerivedComponent, Line, Proposal, Step, derive, propose_constraints, propose_loops, reverse,
+};
 pub use distribution::{ALL_LEVELS, Distribution};
 pub use finding::{Finding, Kind, Verdict, joint_state, rounded};
+pub use free::find_values;
 pub use measures::named_measures;
 pub use part::map_all;
 pub use solution::{Answer, Basis, Factor, Law, Options, PartSolution, Solution};

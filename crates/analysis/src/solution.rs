@@ -14,6 +14,8 @@ pub struct Options {
     pub tolerance: f64,
     /// The most states that the joint chain, or one component, may have.
     pub max_states: usize,
+    /// Whether to fall back on the joint chain where the theorems do not apply.
+    pub use_chain: bool,
 }
 
 pub struct Solution {
@@ -52,6 +54,9 @@ pub struct Factor {
     pub shape: &'static str,
     pub load: Option<f64>,
     pub weights: Distribution,
+    /// For a component that is cut off, the largest index that the cut does not distort.
+    pub trusted_radius: Option<i64>,
+    pub resets: bool,
 }
 
 pub struct Answer {

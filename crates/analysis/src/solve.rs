@@ -8,7 +8,7 @@ use crate::joint;
 use crate::part::{Layout, map_all};
 use crate::rcat::solve::Outcome;
 use crate::rcat::system::Setting;
-use crate::solution::{Options, PartSolution, Solution};
+use crate::solution::{Basis, Options, PartSolution, Solution};
 
 /// Every parameter of the instance must have a value.
 pub fn solve(instance: &Instance, options: Options) -> Result<Solution, ModelError> {
@@ -18,6 +18,10 @@ pub fn solve(instance: &Instance, options: Options) -> Result<Solution, ModelErr
         let setting = Setting { builder: &builder, layout: &layout, part };
         match crate::rcat::solve::solve(setting, options.tolerance) {
             Outcome::Final(solution) => Ok(solution),
+            Outcome::Unnormalised(solution) if !options.use_chain => Ok(solution),
+            Outcome::Failed(failure) if !options.use_chain => {
+                Ok(PartSolution::without_answer(Verdict::Undecided, Basis::Nothing, failure.findings))
+            }
             Outcome::Unnormalised(solution) => joint::normalise(setting, solution, options),
             Outcome::Failed(failure) => joint::solve(setting, failure, options),
         }

@@ -11,6 +11,8 @@ use crate::solution::{Law, Solution};
 
 /// Chains up to this size are checked in every state.
 const MAX_EXHAUSTIVE_STATES: usize = 200_000;
+/// The targets of a reset are listed only so far, so samples keep to states at least this probable.
+const LEAST_RESET_TARGET: f64 = 1e-12;
 const MAX_RESET_TARGETS: usize = 2_000_000;
 
 impl Solution {
@@ -35,6 +37,13 @@ impl Claim for Solution {
         let mut states = marginal.and_then(|own| own.bulk(1e-30, MAX_RESET_TARGETS)).unwrap_or_default();
         states.retain(|(state, p)| state.process == process && range.contains(&state.index(0)) && *p > 0.0);
         states
+    }
+
+    fn covers(&self, component: ComponentId, state: &State) -> bool {
+        let radius = self.factor(component).and_then(|factor| factor.trusted_radius);
+        state.indices.iter().all(|index| radius.is_none_or(|radius| index.abs() <= radius))
+            && (!self.factor(component).is_some_and(|factor| factor.resets)
+                || self.weight(component, state).to_f64() > LEAST_RESET_TARGET)
     }
 
     fn is_exclusive(&self, component: ComponentId, state: &State) -> bool {

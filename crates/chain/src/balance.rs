@@ -26,6 +26,8 @@ pub trait Claim {
         process: ProcessId,
         range: RangeInclusive<i64>,
     ) -> Vec<(State, f64)>;
+    /// Whether a sample may include this state: a claim that rests on a truncation says nothing near its edge.
+    fn covers(&self, component: ComponentId, state: &State) -> bool;
     /// Whether the claim leaves out the joint states in which this component and another are both exclusive.
     fn is_exclusive(&self, component: ComponentId, state: &State) -> bool;
 }

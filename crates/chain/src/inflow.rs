@@ -50,8 +50,13 @@ impl<'a> Inflow<'a> {
             inflow.enlist_new_states(position);
             while inflow.windows[position].candidates.len() < wanted {
                 let Some(local) = inflow.expand(position)? else { break };
-                let window = &mut inflow.windows[position];
-                window.candidates.extend(window.weights[local as usize].ln().is_finite().then_some(local));
+                let (window, table) = (&mut inflow.windows[position], &inflow.joint.tables[position]);
+                let is_claimed = claim.covers(table.component, &table.states[local as usize]);
+                if is_claimed && window.weights[local as usize].ln().is_finite() {
+                    window.candidates.push(local);
+                } else if window.expanded > 10 * wanted + 1_000 {
+                    break;
+                }
             }
         }
         Ok(inflow)

@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use prodform_model::{ActionId, ComponentId, ErrorKind, Instance, SectionMode};
+use prodform_model::{ActionId, ComponentId, ErrorKind, Instance, SectionMode, State};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
@@ -246,3 +246,25 @@ impl<'a> Joint<'a> {
 
 type Branches = SmallVec<[Transition; 1]>;
 type Links = SmallVec<[(Transition, Option<ActionId>); 2]>;
+
+/// A transition between two joint states, with its rate.
+pub type Edge = (Vec<State>, Vec<State>, f64);
+
+/// The transitions out of the `count` joint states nearest the initial one, in a model that does not use `pi`.
+pub fn neighbourhood(instance: &Instance, count: usize) -> Result<Vec<Edge>, Obstacle> {
+    let components: Vec<_> = instance.model.component_ids().collect();
+    let mut joint = Joint::new(instance, &components, &|_, _, _| Vec::new())?;
+    let (mut states, mut edges) = (vec![vec![0; components.len()]], Vec::new());
+    for next in 0..count {
+        let Some(from) = states.get(next).cloned() else { break };
+        joint.transitions(&from, &mut |transition| {
+            let mut to = from.clone();
+            transition.changes.iter().for_each(|&(position, local)| to[position as usize] = local);
+            states.extend((!states.contains(&to)).then(|| to.clone()));
+            edges.push((from.clone(), to, transition.rate));
+        })?;
+    }
+    let expand =
+        |locals: Vec<u32>| joint.tables.iter().zip(locals).map(|(t, local)| t.states[local as usize].clone()).collect();
+    Ok(edges.into_iter().map(|(from, to, rate)| (expand(from), expand(to), rate)).collect())
+}

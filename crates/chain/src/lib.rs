@@ -13,6 +13,7 @@ mod separable;
 
 pub use balance::{Claim, Residual, check_balance};
 pub use equilibrium::{Equilibrium, Fate, Weights, solve};
+pub use joint::{Edge, neighbourhood};
 pub use separable::Separability;
 
 use prodform_model::{ActionId, ModelError};

@@ -4,4 +4,4 @@ mod decode;
 mod pf;
 
 pub use decode::{MAX_FILE_BYTES, decode, may_be_text};
-pub use pf::{read, read_assignment};
+pub use pf::{read, read_assignment, read_names};

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::error::ModelError;
+use crate::error::{ErrorKind, ModelError};
 use crate::evaluate::Fault;
 use crate::expr::{Builtin, Expr, Node};
 use crate::instance::Instance;
@@ -16,6 +16,17 @@ impl Instance<'_> {
         let missing = |(name, _): &&(Name, _)| shaping.contains(name) && self.value(*name).is_none();
         let first = self.model.open_parameters.iter().find(missing);
         first.map_or(Ok(()), |&(name, span)| Err(Fault::NoValue(name).at(span, &self.model.names)))
+    }
+}
+
+impl Model {
+    /// Refuses a parameter that cannot be varied smoothly because it shapes the state space.
+    pub fn require_continuous(&self, parameter: &str) -> Result<(), ModelError> {
+        if !shaping_parameters(self).contains(&self.parameter(parameter)?) {
+            return Ok(());
+        }
+        let message = format!("`{parameter}` shapes the state space, so it cannot be varied smoothly");
+        Err(ErrorKind::Value.error(message).help("choose a rate or a probability"))
     }
 }
 

@@ -31,12 +31,16 @@
 mod error;
 mod model;
 mod render;
+mod repair;
 mod report;
 mod settings;
 mod source;
 
 pub use error::{Error, ErrorKind};
 pub use model::Model;
-pub use report::{Accuracy, ComponentReport, Finding, Map, Report, Verdict, Verification};
+pub use report::{
+    Accuracy, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece, Repair, Report, Reversal, Step,
+    StepLine, Verdict, Verification,
+};
 pub use settings::Settings;
 pub use source::Source;

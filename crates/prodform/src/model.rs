@@ -3,12 +3,17 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use prodform_model::{Instance, ModelError};
+use prodform_analysis as analysis;
+use prodform_model::{Assignment, Instance, ModelError};
 
 use crate::error::Error;
-use crate::report::{self, Report};
+use crate::repair::repairs;
+use crate::report::{self, Report, Reversal};
 use crate::settings::Settings;
 use crate::source::Source;
+
+/// How many starting points the search for free parameters tries.
+const SEARCH_STARTS: u64 = 8;
 
 /// A checked model.
 #[derive(Clone, Debug)]
@@ -62,15 +67,25 @@ impl Model {
         Ok(())
     }
 
-    /// The verdict, the product form and the measures, in numbers.
+    /// The verdict, the product form and the measures, in numbers. If parameters lack values, it is what
+    /// [`Self::derive`] gives, and names them.
     ///
     /// # Errors
     /// If a rate is negative, a move leads below zero, or the like. A model without an answer is not an error.
     pub fn solve(&self, settings: &Settings) -> Result<Report, Error> {
-        self.with_instance(|instance| {
-            let solution = prodform_analysis::solve(instance, settings.options())?;
-            Ok(report::from_solution(instance, &solution, settings))
-        })
+        if settings.free.is_empty() {
+            self.solve_with(&self.source.assignments, settings)
+        } else {
+            self.solve_freely(settings)
+        }
+    }
+
+    /// The same in symbols. A parameter stays a symbol even if it has a value, unless it shapes the state space.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`], and if a parameter that shapes the state space has no value.
+    pub fn derive(&self, settings: &Settings) -> Result<Report, Error> {
+        self.with_instance(&self.source.assignments, |instance| self.derived(instance, settings))
     }
 
     /// Like [`Self::solve`], and checks the product form against the global balance equations of the joint chain.
@@ -78,18 +93,70 @@ impl Model {
     /// # Errors
     /// As for [`Self::solve`], and if a parameter has no value.
     pub fn verify(&self, settings: &Settings) -> Result<Report, Error> {
-        self.with_instance(|instance| {
+        self.with_instance(&self.source.assignments, |instance| {
             instance.require_values()?;
-            let solution = prodform_analysis::solve(instance, settings.options())?;
+            let solution = analysis::solve(instance, settings.options())?;
             let mut report = report::from_solution(instance, &solution, settings);
             report.verification = Some(report::verification(instance, &solution, settings)?);
             Ok(report)
         })
     }
 
-    fn with_instance<T>(&self, work: impl FnOnce(&Instance) -> Result<T, ModelError>) -> Result<T, Error> {
-        Instance::new(&self.inner, &self.source.assignments)
+    /// The reversed process as the text of a model, or the reasons why it cannot be given.
+    ///
+    /// # Errors
+    /// As for [`Self::derive`].
+    pub fn reverse(&self, settings: &Settings) -> Result<Reversal, Error> {
+        self.with_instance(&self.source.assignments, |instance| {
+            Ok(Reversal::new(&self.inner, analysis::reverse(instance, settings.options())?))
+        })
+    }
+
+    fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
+        self.with_instance(assignments, |instance| {
+            if !instance.missing().is_empty() {
+                return self.derived(instance, settings);
+            }
+            let mut report = report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings);
+            if settings.explain {
+                report.explanation = report::steps(analysis::derive(instance, settings.options(), true)?.steps);
+            }
+            report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
+            Ok(report)
+        })
+    }
+
+    fn derived(&self, instance: &Instance, settings: &Settings) -> Result<Report, ModelError> {
+        let mut report =
+            report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?);
+        report.repairs = repairs(&self.source.text, &self.source.assignments, instance, &report, settings);
+        Ok(report)
+    }
+
+    fn solve_freely(&self, settings: &Settings) -> Result<Report, Error> {
+        let fixed = &self.source.assignments;
+        let mut names =
+            prodform_formats::read_names(&settings.free.join(",")).map_err(|error| self.source.locate(error))?;
+        let mut seen = std::collections::BTreeSet::new();
+        names.retain(|name| seen.insert(name.clone()));
+        let trial: Vec<_> = names.iter().map(|name| Assignment { name: name.clone(), value: 1.into() }).collect();
+        self.with_instance(&[&fixed[..], &trial].concat(), |instance| {
+            names.iter().try_for_each(|name| instance.model.require_continuous(name))?;
+            instance.require_values()
+        })?;
+        let found = analysis::find_values(&self.inner, fixed, &names, SEARCH_STARTS, settings.options());
+        let mut report = self.solve_with(&[&fixed[..], found.as_deref().unwrap_or_default()].concat(), settings)?;
+        report.note_search(&self.inner, &names, found);
+        Ok(report)
+    }
+
+    fn with_instance<T>(
+        &self,
+        assignments: &[Assignment],
+        work: impl FnOnce(&Instance) -> Result<T, ModelError>,
+    ) -> Result<T, Error> {
+        Instance::new(&self.inner, assignments)
             .and_then(|instance| work(&instance))
-            .map_err(|e| self.source.locate(e))
+            .map_err(|error| self.source.locate(error))
     }
 }

@@ -8,11 +8,14 @@ pub struct Settings {
     pub(crate) tolerance: f64,
     pub(crate) states: usize,
     pub(crate) max_states: usize,
+    pub(crate) explain: bool,
+    pub(crate) repairs: bool,
+    pub(crate) free: Vec<String>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { tolerance: 1e-9, states: 20, max_states: 2_000_000 }
+        Self { tolerance: 1e-9, states: 20, max_states: 2_000_000, explain: false, repairs: true, free: Vec::new() }
     }
 }
 
@@ -46,7 +49,26 @@ impl Settings {
         require(max_states > 0, "the limit on states must be at least 1").map(|()| Self { max_states, ..self })
     }
 
+    /// Whether reports include the derivation step by step. By default they do not.
+    #[must_use]
+    pub fn explain(self, explain: bool) -> Self {
+        Self { explain, ..self }
+    }
+
+    /// Whether to look for repairs when a condition fails in a small model. By default they are sought.
+    #[must_use]
+    pub fn repairs(self, repairs: bool) -> Self {
+        Self { repairs, ..self }
+    }
+
+    /// Parameters whose values [`crate::Model::solve`] is to choose so that there is a product form.
+    /// Each may be a list, with ranges: `"p, gamma[1..3]"`.
+    #[must_use]
+    pub fn free<N: Into<String>>(self, names: impl IntoIterator<Item = N>) -> Self {
+        Self { free: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
     pub(crate) fn options(&self) -> prodform_analysis::Options {
-        prodform_analysis::Options { tolerance: self.tolerance, max_states: self.max_states }
+        prodform_analysis::Options { tolerance: self.tolerance, max_states: self.max_states, use_chain: true }
     }
 }

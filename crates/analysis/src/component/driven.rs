@@ -17,6 +17,7 @@ pub struct Driven<'c, 'a, S: Scalar> {
 }
 
 /// The equilibrium on the nodes of a diagram.
+#[derive(Clone)]
 pub struct Window<S: Scalar> {
     /// By transition. For a reset, the rate per unit of the target's probability.
     pub rates: Vec<S>,
@@ -118,6 +119,20 @@ impl<'a, S: Scalar> Diagram<'a, S> {
         Sparse::from_rows(
             (0..self.nodes.len()).map(|node| self.from(node).iter().zip(&rates[self.range(node)]).map(entry)),
         )
+    }
+
+    /// The classes of states that can be told apart, each with its node.
+    pub fn regions(&self) -> Vec<(usize, Region)> {
+        let at_level = |first| State::at(self.nodes[0].process, first);
+        match self.kind {
+            Kind::Line => {
+                self.classes().map(|(node, first, last)| (node, Region { first: at_level(first), last })).collect()
+            }
+            _ => (0..self.nodes.len())
+                .filter(|&node| self.is_inner(node))
+                .map(|node| (node, Region::single(&self.nodes[node])))
+                .collect(),
+        }
     }
 
     /// Whether all that flows into the node is in the diagram, and undistorted by its edge.

@@ -72,7 +72,7 @@ impl<S: Scalar> Diagram<'_, S> {
         window
     }
 
-    fn purely_geometric(&self, inputs: &[S], rho: &S) -> Window<S> {
+    pub fn purely_geometric(&self, inputs: &[S], rho: &S) -> Window<S> {
         let count = self.nodes.len();
         let (ratio, first) = (S::Weight::from(rho.clone()), S::Weight::from(S::one() - rho.clone()));
         let probabilities: Vec<_> =

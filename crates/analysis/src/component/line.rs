@@ -163,7 +163,8 @@ impl<'a> Builder<'a> {
             let value = f64::from_curve(&curve, level);
             value > 0.0 || value.is_nan() || (value == 0.0 && level.at.abs() > 32)
         };
-        let has_parameters = self.algebra.symbols.names_in(rate).len() > 1;
+        let has_parameters = self.algebra.symbols.names_in(rate).iter().any(|&name| name != self.algebra.level)
+            || !self.algebra.instance.model.open_functions.is_empty();
         (has_parameters || f64::probes(first, last).into_iter().all(plausible)).then_some(first..=last)
     }
 

@@ -17,7 +17,7 @@ mod repeating;
 mod settle;
 
 pub use diagram::{Diagram, Kind as DiagramKind, Label, Transition};
-pub use driven::{Driven, Flow, Neighbourhood, Region, Window};
+pub use driven::{Driven, Flow, Region, Window};
 pub use horizon::horizon;
 pub use line::Builder;
 pub use numeric::Loaded;

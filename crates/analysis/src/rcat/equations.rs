@@ -6,10 +6,11 @@
 
 use std::ops::Range;
 
+use prodform_algebra::FAR;
 use smallvec::SmallVec;
 
 use super::system::System;
-use crate::component::{Diagram, Shape};
+use crate::component::{Diagram, Shape, Transition};
 use crate::scalar::Level;
 
 /// The unknown whose value is always 1.
@@ -115,11 +116,12 @@ impl<'s, 'a> Equations<'s, 'a> {
         }
     }
 
-    /// Reads each output at the level nearest zero that it enters.
+    /// Reads each output at the level nearest zero that it enters, unless somewhere its rate is plain to see.
     fn name_unknowns(&mut self, component: u32, ratios: &mut Vec<(u32, i64, i8, u32)>, readings: &mut Vec<Reading>) {
         let diagram = &self.system.components[component as usize].diagram;
         let mut done: SmallVec<[bool; 16]> =
             diagram.outputs.iter().map(|&action| !self.system.is_lasting(action)).collect();
+        self.read_self_loops(diagram, &mut done);
         for level in diagram.classes().map(|(_, first, last)| 0.clamp(first, last)) {
             let mut entering: SmallVec<[_; 8]> = SmallVec::new();
             for step in [1i8, -1, 0] {
@@ -154,6 +156,28 @@ impl<'s, 'a> Equations<'s, 'a> {
             }
             if !done.contains(&false) {
                 break;
+            }
+        }
+    }
+
+    /// Where an action enters a state by active self-loops alone, their rate is its reversed rate.
+    fn read_self_loops(&mut self, diagram: &Diagram<f64>, done: &mut [bool]) {
+        let is_loop = |t: &Transition<f64>| t.step == 0 && t.label.input().is_none() && !t.coefficient.varies();
+        for node in (0..diagram.nodes.len()).filter(|&node| diagram.level(node).abs() != FAR) {
+            for output in diagram.from(node).iter().filter(|t| is_loop(t)).filter_map(|t| t.label.output()) {
+                let level = diagram.level(node);
+                let sources = [-1, 0, 1]
+                    .into_iter()
+                    .filter_map(|step: i8| Some((step, diagram.node_at(level - i64::from(step))?)));
+                let entering =
+                    sources.flat_map(|(step, source)| diagram.from(source).iter().filter(move |t| t.step == step));
+                let entering = entering.filter(|t| t.label.output() == Some(output));
+                if !done[output] && entering.clone().all(is_loop) {
+                    let factor = entering.map(|t| t.coefficient.at(Level::at(level))).sum();
+                    self.rates[self.system.setting.layout.slot(diagram.outputs[output])] =
+                        Multiple { factor, unknown: ONE };
+                    done[output] = true;
+                }
             }
         }
     }

@@ -15,6 +15,8 @@ use super::system::System;
 use crate::component::{DiagramKind, Driven, Flow, Label, Start};
 use crate::scalar::Scalar;
 
+pub const COMPLAINT: &str = "with a critical section taken, flows no longer balance in";
+
 #[derive(Clone, Debug)]
 pub struct Member {
     /// The sets of sections that it can hold, the empty set first.

@@ -22,6 +22,7 @@ use super::system::System;
 use crate::component::{Driven, Region};
 use crate::scalar::Scalar;
 
+pub const COMPLAINT: &str = "the extended balance condition fails around";
 const MAX_CLASSES: usize = 1_000;
 const MAX_BLOCKING_PATTERNS: usize = 4_096;
 
@@ -36,6 +37,8 @@ pub struct Extended<'s, 'c, 'a, S: Scalar> {
     pub driven: &'s [&'s Driven<'c, 'a, S>],
     /// By action.
     pub rates: &'s [S],
+    /// By action: what its rate equation says that the rate equals.
+    pub equations: &'s [S],
     pub same: &'s dyn Fn(&S, &S) -> bool,
     /// Renames the level variable, so that two components' levels are not taken for one.
     pub rename: &'s dyn Fn(&S) -> S,
@@ -152,7 +155,9 @@ impl<S: Scalar> Extended<'_, '_, '_, S> {
             };
             let sender = usize::from(self.system.setting.sender(action) == components[1]);
             let ([into, out], [back, open]) = (values(sender), values(1 - sender));
-            let x = self.rates[self.system.setting.layout.slot(action)].clone();
+            let slot = self.system.setting.layout.slot(action);
+            let x = self.rates[slot].clone();
+            let into = if (self.same)(&into, &self.equations[slot]) { x.clone() } else { into };
             let gains = into.clone() * back.clone() + out.clone() + x.clone() * open.clone();
             plus(&sum, &[gains, out * open + into + x * back])
         })

@@ -8,8 +8,8 @@ use prodform_numeric::{relative_gap, worst};
 use super::conditions::{
     Occurrence, Requirement, active_not_incoming, occurrences, passive_not_enabled, rate_not_constant,
 };
-use super::exclusion::Exclusion;
-use super::extended::Extended;
+use super::exclusion::{self, Exclusion};
+use super::extended::{self, Extended};
 use super::rates::Rates;
 use super::system::System;
 use crate::component::Loaded;
@@ -123,9 +123,7 @@ impl Judge<'_, '_, '_> {
         let driven: Vec<_> = self.loaded.iter().map(|loaded| &loaded.driven).collect();
         let mut failure = None;
         if let Some(exclusion) = Exclusion::find(self.system)? {
-            match self
-                .test(&exclusion.requirements(&driven), "with a critical section taken, flows no longer balance in")
-            {
+            match self.test(&exclusion.requirements(&driven), exclusion::COMPLAINT) {
                 Ok(gap) => return Ok(Ok((Extension::Exclusion(exclusion), gap))),
                 Err(finding) => failure = Some(finding),
             }
@@ -140,19 +138,15 @@ impl Judge<'_, '_, '_> {
             system: self.system,
             driven: &driven,
             rates: &self.rates.values,
+            equations: &self.rates.values,
             same: &same,
             rename: &|value| *value,
         };
-        Ok(
-            match extended
-                .requirements(irregular)
-                .map(|all| self.test(&all, "the extended balance condition fails around"))
-            {
-                Some(Ok(gap)) => Ok((Extension::Ercat, gap)),
-                Some(Err(finding)) => Err(failure.or(Some(finding))),
-                None => Err(failure),
-            },
-        )
+        Ok(match extended.requirements(irregular).map(|all| self.test(&all, extended::COMPLAINT)) {
+            Some(Ok(gap)) => Ok((Extension::Ercat, gap)),
+            Some(Err(finding)) => Err(failure.or(Some(finding))),
+            None => Err(failure),
+        })
     }
 
     fn test(&self, requirements: &[Requirement<f64>], complaint: &str) -> Result<f64, Finding> {

@@ -134,7 +134,7 @@ impl<'s, 'a> Attempt<'s, 'a> {
                 }
             }
         }
-        self.check_start(extension.is_some())?;
+        system.check_start(extension.is_some())?;
         let spans_product = !rates.closed && !free_components(system).contains(&false);
         if let Some(at) = overloaded {
             let proven =
@@ -217,20 +217,6 @@ impl<'s, 'a> Attempt<'s, 'a> {
         })
     }
 
-    /// The theorems speak of the closed classes, so the model must be sure to reach them.
-    fn check_start(&self, blocks: bool) -> Result<(), Finding> {
-        let system = self.system;
-        let Some(at) = (0..system.components.len()).max_by_key(|&at| system.components[at].start) else {
-            return Ok(());
-        };
-        if system.components[at].start == Start::Recurrent || (!blocks && system.settles()) {
-            return Ok(());
-        }
-        let message =
-            format!("{} has transient states, and it is not evident that it leaves them", system.setting.name(at));
-        Err(Kind::NotApplicable.about(system.setting.part.components[at], message))
-    }
-
     fn overload(&self, at: usize, load: Option<f64>, proven: bool) -> Finding {
         let (name, load) = (self.system.setting.name(at), rounded(load.unwrap_or(f64::NAN), 16));
         let (kind, message) = match proven {
@@ -262,15 +248,22 @@ impl<'s, 'a> Attempt<'s, 'a> {
             let message =
                 || format!("the probabilities of {} could not be summed within the limit on terms", setting.name(at));
             let weights = weights.ok_or_else(|| Kind::TooLarge.about(setting.part.components[at], message()))?;
+            let diagram = &system.components[at].diagram;
             Ok(Factor {
                 shape: shape_name(&system.components[at]),
                 load: loaded[at].load.filter(|_| !rates.closed),
                 weights,
+                trusted_radius: if let DiagramKind::Cut { radius, .. } = diagram.kind {
+                    Some(radius / 4)
+                } else {
+                    None
+                },
+                resets: diagram.has_resets(),
             })
         };
         let factors =
             map_all(0..loaded.len(), setting.part.is_large, factor).into_iter().collect::<Result<_, Finding>>()?;
-        let is_guard = |action: &ActionId| irregular.contains(action) && !self.moves_receiver(*action);
+        let is_guard = |action: &ActionId| irregular.contains(action) && !system.moves_receiver(*action);
         let by_action = setting.part.actions.iter().copied().zip(rates.values.iter().copied());
         Ok(PartSolution {
             verdict: Verdict::ProductForm,
@@ -285,13 +278,6 @@ impl<'s, 'a> Attempt<'s, 'a> {
             iterations: rates.iterations,
             factors,
             answer: None,
-        })
-    }
-
-    fn moves_receiver(&self, action: ActionId) -> bool {
-        self.system.setting.receivers(action).next().is_some_and(|receiver| {
-            let diagram = &self.system.components[receiver].diagram;
-            diagram.all().any(|(from, t)| t.label.rule.action == action && !diagram.is_invisible(from, t))
         })
     }
 

@@ -115,8 +115,29 @@ impl<'a, S: Scalar> System<'a, S> {
         }))
     }
 
+    /// The theorems speak of the closed classes, so the model must be sure to reach them.
+    pub fn check_start(&self, blocks: bool) -> Result<(), Finding> {
+        let Some(at) = (0..self.components.len()).max_by_key(|&at| self.components[at].start) else {
+            return Ok(());
+        };
+        if self.components[at].start == Start::Recurrent || (!blocks && self.settles()) {
+            return Ok(());
+        }
+        let message =
+            format!("{} has transient states, and it is not evident that it leaves them", self.setting.name(at));
+        Err(Kind::NotApplicable.about(self.setting.part.components[at], message))
+    }
+
+    /// Whether an action does more than ask its receivers for permission.
+    pub fn moves_receiver(&self, action: ActionId) -> bool {
+        self.setting.receivers(action).next().is_some_and(|receiver| {
+            let diagram = &self.components[receiver].diagram;
+            diagram.all().any(|(from, t)| t.label.rule.action == action && !diagram.is_invisible(from, t))
+        })
+    }
+
     /// Whether every component surely reaches its closed class, provided that no action is ever blocked.
-    pub fn settles(&self) -> bool {
+    fn settles(&self) -> bool {
         self.components.iter().all(|component| match component.start {
             Start::Recurrent | Start::SettlesAlone => true,
             Start::NeedsInputs => {

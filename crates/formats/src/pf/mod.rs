@@ -79,6 +79,20 @@ pub fn read(text: &str, assignments: &[Assignment]) -> Result<Model, ModelError>
     parser.draft.check()
 }
 
+/// Reads a list of names, such as `p, gamma[1..3]`.
+pub fn read_names(list: &str) -> Result<Vec<String>, ModelError> {
+    let (mut parser, mut names) = (Parser::new(list, &[]), Vec::new());
+    let mut read = || loop {
+        names.extend(parser.names("a name")?.0.into_iter().map(String::from));
+        if !parser.cursor.take(Kind::Comma) {
+            return parser.cursor.expect(Kind::End, "`,`");
+        }
+    };
+    let wrong =
+        |_| ErrorKind::Value.error(format!("`{list}` is not a list of names")).help("write it as `p,gamma[1..3]`");
+    read().map_err(wrong).map(|()| names)
+}
+
 /// Reads a parameter's name and its value, which may be any constant expression, such as `1/3`.
 pub fn read_assignment(name: &str, value: &str) -> Result<Assignment, ModelError> {
     let whole_name = |mut parser: Parser| -> Parsed<String> {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use prodform::{Error, Settings, Source};
 
 /// How many states of each marginal the terminal report lists unless told otherwise.
@@ -24,8 +24,12 @@ pub struct Arguments {
 pub enum Command {
     /// Give the verdict, the product form and the measures
     Solve(Solve),
+    /// Give the rate equations, the conditions and the product form in symbols
+    Derive(Derive),
     /// Check the product form against the global balance equations of the joint chain
     Verify(Common),
+    /// Print the reversed process as a model
+    Reverse(Common),
 }
 
 #[derive(Args)]
@@ -59,6 +63,44 @@ pub struct Solve {
     /// Give the probability of a joint state or any other condition, such as 'P = 1 and Q = 2'
     #[arg(long, value_name = "CONDITION")]
     pub probability: Option<String>,
+    /// Find values of these parameters that give a product form
+    #[arg(long, value_name = "NAME,...")]
+    pub free: Vec<String>,
+    #[command(flatten)]
+    pub explanation: Explanation,
+}
+
+#[derive(Args)]
+pub struct Derive {
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub explanation: Explanation,
+    /// Print the formulas as a program
+    #[arg(long, value_name = "LANGUAGE", conflicts_with_all = ["json", "explain", "latex"])]
+    pub export: Option<Language>,
+}
+
+#[derive(Args)]
+pub struct Explanation {
+    /// Show the derivation step by step
+    #[arg(long)]
+    explain: bool,
+    /// Print the derivation as a LaTeX document
+    #[arg(long, conflicts_with = "json")]
+    pub latex: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Language {
+    Sympy,
+    Matlab,
+}
+
+impl Explanation {
+    pub fn is_wanted(&self) -> bool {
+        self.explain || self.latex
+    }
 }
 
 fn split(text: &str) -> Result<(String, String), String> {

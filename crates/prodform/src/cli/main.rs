@@ -5,9 +5,9 @@ mod arguments;
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Common};
+use arguments::{Arguments, Command, Common, Language};
 use clap::Parser;
-use prodform::{Error, Model, Report};
+use prodform::{Error, Model, Report, Reversal};
 
 const NO_ANSWER: u8 = 1;
 const BAD_INPUT: u8 = 2;
@@ -22,19 +22,33 @@ fn main() -> ExitCode {
 fn run(command: &Command) -> Result<ExitCode, Error> {
     match command {
         Command::Solve(solve) => {
-            let settings = solve.common.settings()?;
+            let settings = solve.common.settings()?.explain(solve.explanation.is_wanted()).free(&solve.free);
             let mut source =
                 solve.measure.iter().fold(solve.common.source()?, |source, (name, value)| source.measure(name, value));
             if let Some(condition) = &solve.probability {
                 source = source.measure("probability", &format!("prob({condition})"));
             }
-            let report = keep(Model::read(source)?).solve(&settings)?;
-            Ok(print(report.answered, &solve.common, keep(report)))
+            let report = keep(keep(Model::read(source)?).solve(&settings)?);
+            Ok(present(report.answered, &solve.common, report, solve.explanation.latex.then(|| report.to_latex())))
+        }
+        Command::Derive(derive) => {
+            let settings = derive.common.settings()?.explain(derive.explanation.is_wanted());
+            let report = keep(keep(Model::read(derive.common.source()?)?).derive(&settings)?);
+            let document = match derive.export {
+                Some(Language::Sympy) => report.to_sympy(),
+                Some(Language::Matlab) => report.to_matlab(),
+                None => derive.explanation.latex.then(|| report.to_latex()),
+            };
+            Ok(present(report.answered, &derive.common, report, document))
+        }
+        Command::Reverse(common) => {
+            let settings = common.settings()?;
+            Ok(present_reversal(common, &Model::read(common.source()?)?.reverse(&settings)?))
         }
         Command::Verify(common) => {
             let settings = common.settings()?;
             let report = keep(Model::read(common.source()?)?).verify(&settings)?;
-            Ok(print(report.verification.as_ref().is_some_and(|check| check.passed), common, keep(report)))
+            Ok(present(report.verification.as_ref().is_some_and(|check| check.passed), common, keep(report), None))
         }
     }
 }
@@ -44,9 +58,29 @@ fn keep<T>(value: T) -> &'static T {
     Box::leak(Box::new(value))
 }
 
-fn print(answered: bool, common: &Common, report: &Report) -> ExitCode {
-    emit(answered, |out| {
-        if common.json { report.write_json(&mut *out).and_then(|()| writeln!(out)) } else { write!(out, "{report}") }
+/// Prints the `document` made from a report, or else the report itself.
+fn present(answered: bool, common: &Common, report: &Report, document: Option<String>) -> ExitCode {
+    emit(answered, |out| match document {
+        Some(text) => out.write_all(text.as_bytes()),
+        None if common.json => report.write_json(&mut *out).and_then(|()| writeln!(out)),
+        None => write!(out, "{report}"),
+    })
+}
+
+fn present_reversal(common: &Common, reversal: &Reversal) -> ExitCode {
+    emit(reversal.model.is_some(), |out| match &reversal.model {
+        _ if common.json => {
+            serde_json::to_writer_pretty(&mut *out, reversal).map_err(io::Error::from).and_then(|()| writeln!(out))
+        }
+        Some(text) => out.write_all(text.as_bytes()),
+        None => {
+            let reasons: String = reversal
+                .findings
+                .iter()
+                .map(|finding| format!("  - {} [{}]\n", finding.message, finding.kind))
+                .collect();
+            write!(io::stderr(), "The theorems give no reversed process for this model:\n{reasons}")
+        }
     })
 }
 

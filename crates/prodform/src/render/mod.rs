@@ -1,6 +1,12 @@
 //! Reports for people. Each renderer reads the report and nothing else.
 
+mod derivation;
+mod export;
+mod infix;
+mod latex;
 mod layout;
 mod terminal;
 
+pub use export::{matlab, sympy};
+pub use latex::latex;
 pub use terminal::text;

@@ -4,12 +4,13 @@ use std::fmt::{self, Write};
 
 use prodform_analysis::rounded;
 
+use super::derivation::{explanation, formulas};
 use super::layout::{table, wrapped};
 use crate::report::{ComponentReport, Report, Verdict, Verification};
 
 /// Longer lists are cut to [`SUMMARY_ROWS`].
-const MAX_ROWS: usize = 24;
-const SUMMARY_ROWS: usize = 10;
+pub const MAX_ROWS: usize = 24;
+pub const SUMMARY_ROWS: usize = 10;
 
 fn number(value: f64) -> String {
     if value.is_finite() { rounded(value, 6) } else { "infinite".into() }
@@ -37,7 +38,20 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     {
         writeln!(out, "Numbers: approximate, with a relative error of about {:.0e}", accuracy.measures)?;
     }
+    if !report.missing.is_empty() {
+        let names = abridged(report.missing.iter().map(String::as_str));
+        wrapped(out, "Missing: ", format!("values for {names}; the answer is in symbols").split(' '))?;
+    }
+    explanation(&report.explanation, out)?;
     findings(report, out)?;
+    repairs(report, out)?;
+    if !report.free.is_empty() {
+        writeln!(out, "\nValues found")?;
+        report.free.iter().try_for_each(|(name, value)| writeln!(out, "  {name} = {}", rounded(*value, 13)))?;
+    }
+    if let Some(own) = &report.formulas {
+        return formulas(own, out);
+    }
     if let Some(check) = &report.verification {
         return verification(check, out);
     }
@@ -69,6 +83,23 @@ fn findings(report: &Report, out: &mut dyn Write) -> fmt::Result {
         } else if position == hidden.start {
             writeln!(out, "  - ... and {} more; see --json", hidden.len())?;
         }
+    }
+    Ok(())
+}
+
+fn abridged<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
+    let more = names.len().checked_sub(MAX_ROWS + 1).map_or(String::new(), |more| format!(" and {} more", more + 1));
+    names.take(MAX_ROWS).collect::<Vec<_>>().join(", ") + &more
+}
+
+fn repairs(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    if !report.repairs.is_empty() {
+        writeln!(out, "\nRepairs (each gives a product form)")?;
+    }
+    for repair in &report.repairs {
+        let action = if repair.replaces.is_empty() { "Add" } else { "Redefine" };
+        wrapped(out, "  - ", format!("{action} as follows: {}.", repair.effect).split(' '))?;
+        repair.lines.iter().try_for_each(|line| writeln!(out, "      {line}"))?;
     }
     Ok(())
 }

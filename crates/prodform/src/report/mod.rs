@@ -1,11 +1,14 @@
 //! The one result type. Its fields are the keys of the JSON report.
 
+mod formulas;
 mod map;
 mod numeric;
 mod verification;
 
 use std::fmt;
 
+pub use formulas::{ComponentFormulas, Formulas, Piece, Step, StepLine};
+pub(crate) use formulas::{from_derivation, steps};
 pub use map::Map;
 pub(crate) use numeric::from_solution;
 use prodform_analysis as analysis;
@@ -115,6 +118,38 @@ pub struct Verification {
     pub worst_state: Option<String>,
 }
 
+/// A change that has been checked to give the model a product form.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Repair {
+    /// Lines to add to the model.
+    pub lines: Vec<String>,
+    /// The parameters whose present definitions must go.
+    pub replaces: Vec<String>,
+    /// How the behaviour changes.
+    pub effect: String,
+}
+
+/// The result of [`crate::Model::reverse`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Reversal {
+    /// The version of the JSON layout: 1.
+    pub format: u32,
+    /// The text of the reversed model, if there is one.
+    pub model: Option<String>,
+    /// Why there is none.
+    pub findings: Vec<Finding>,
+}
+
+impl Reversal {
+    pub(crate) fn new(model: &prodform_model::Model, outcome: Result<String, Vec<analysis::Finding>>) -> Self {
+        let findings =
+            Report::new(model, analysis::Verdict::Undecided, outcome.as_ref().err().into_iter().flatten()).findings;
+        Self { format: 1, model: outcome.ok(), findings }
+    }
+}
+
 /// An answer, with what established it. `Display` gives the report for a terminal.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -129,6 +164,21 @@ pub struct Report {
     pub answered: bool,
     /// Reasons and caveats.
     pub findings: Vec<Finding>,
+    /// Changes that would give a product form.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub repairs: Vec<Repair>,
+    /// The parameters and functions that have no value.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
+    /// The values chosen for the free parameters.
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub free: Map<f64>,
+    /// The answer in symbols. In JSON its keys stand beside the others.
+    #[serde(flatten)]
+    pub formulas: Option<Formulas>,
+    /// The derivation, if [`crate::Settings::explain`] asks for it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub explanation: Vec<Step>,
     /// The reversed rate of each shared action, where RCAT applies.
     pub rates: Map<f64>,
     /// How often each action happens per unit time.
@@ -158,6 +208,38 @@ impl Report {
     /// Those of the writer.
     pub fn write_json(&self, writer: impl std::io::Write) -> std::io::Result<()> {
         Ok(serde_json::to_writer_pretty(writer, self)?)
+    }
+
+    /// The verdict and the explanation as a LaTeX document that needs only the `amsmath` package.
+    pub fn to_latex(&self) -> String {
+        crate::render::latex(self)
+    }
+
+    /// The formulas as a Python module for SymPy. `None` if the report has none.
+    pub fn to_sympy(&self) -> Option<String> {
+        self.formulas.as_ref().map(crate::render::sympy)
+    }
+
+    /// The formulas as a script for MATLAB's symbolic toolbox. `None` if the report has none.
+    pub fn to_matlab(&self) -> Option<String> {
+        self.formulas.as_ref().map(crate::render::matlab)
+    }
+
+    pub(crate) fn note_search(
+        &mut self,
+        model: &prodform_model::Model,
+        names: &[String],
+        found: Option<Vec<prodform_model::Assignment>>,
+    ) {
+        match found {
+            Some(values) => self.free = Map::new(values.into_iter().map(|own| (own.name, own.value.to_f64()))),
+            None => {
+                let message =
+                    format!("no positive values of {} were found that give a stable product form", names.join(", "));
+                self.findings.push(Finding::new(model, &analysis::Kind::NoValuesFound.because(message)));
+                self.answered = false;
+            }
+        }
     }
 
     fn new<'a>(
