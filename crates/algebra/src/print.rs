@@ -16,11 +16,14 @@ use crate::symbols::{Symbol, Symbols};
 /// Longer sums are grouped by their variables.
 const MAX_FLAT_TERMS: usize = 12;
 
+/// A factor, and whether it is negated.
+type SignedFactor = (Arc<Factor>, bool);
+
 /// Prints formulas, remembering factors because the solutions of one system share large ones.
 pub struct Printer<'a> {
     symbols: &'a Symbols,
     typical_value: Box<dyn Fn(Var) -> f64 + 'a>,
-    factors: RefCell<FxHashMap<(Arc<Factor>, bool), Rc<str>>>,
+    factors: RefCell<FxHashMap<SignedFactor, Rc<str>>>,
 }
 
 /// The text in brackets, unless it is a name, a whole number or a call.

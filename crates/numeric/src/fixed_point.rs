@@ -43,24 +43,25 @@ pub enum Stop {
 }
 
 pub fn solve_fixed_point(system: &impl System, mut x: Vec<f64>) -> Result<FixedPoint, Stop> {
-    let mut iterations = accelerate(system, &mut x);
+    let sweeps = accelerate(system, &mut x);
     let mut image = system.apply(&x);
-    for steps_left in (0..MAX_NEWTON_STEPS).rev() {
+    for steps in 0..=MAX_NEWTON_STEPS {
         let residual = distance(&x, &image);
         let jacobian = system.jacobian(&x).map(|i, j, slope| slope * x[j] / x[i]);
         let noise = system.noise(&x);
         let errors = (residual <= ACCEPTABLE_ERROR).then(|| amplification(&jacobian)).flatten();
         let errors: Option<Vec<f64>> = errors.map(|v| v.into_iter().map(|v| v * (residual + noise)).collect());
         let bound = errors.as_ref().map_or(f64::INFINITY, |errors| errors.iter().copied().fold(0.0, worst));
-        let finished = bound <= WANTED_ERROR || residual <= noise || steps_left == 0;
+        let finished = bound <= WANTED_ERROR || residual <= noise || steps == MAX_NEWTON_STEPS;
         if finished || !newton_step(system, &jacobian, &mut x, &mut image) {
             return match errors {
-                Some(errors) if bound <= ACCEPTABLE_ERROR => Ok(FixedPoint { values: x, errors, iterations }),
+                Some(errors) if bound <= ACCEPTABLE_ERROR => {
+                    Ok(FixedPoint { values: x, errors, iterations: sweeps + steps })
+                }
                 _ if residual <= 100.0 * noise => Err(Stop::IllConditioned(bound)),
                 _ => Err(Stop::NoConvergence),
             };
         }
-        iterations += 1;
     }
     Err(Stop::NoConvergence)
 }

@@ -138,8 +138,7 @@ impl Derivation {
                 list.push((*action, print(&value)));
             }
         }
-        let factors =
-            (part.verdict <= Verdict::Conditional).then(|| factor::factors(workspace, part)).unwrap_or_default();
+        let factors = if part.verdict <= Verdict::Conditional { factor::factors(workspace, part) } else { Vec::new() };
         if explain {
             self.steps.extend(explain::steps(workspace, printer, part, &factors));
         }

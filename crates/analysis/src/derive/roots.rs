@@ -114,8 +114,11 @@ fn sample_value(workspace: &Workspace, sample: u64, var: Var) -> f64 {
     }
 }
 
+/// Each value is in terms of the unknowns after it.
+type Substitutions = Vec<(Var, Formula)>;
+
 /// Removes unknowns through equations that are linear in them, down to one equation in one unknown.
-fn eliminate(set: &[Equation]) -> Option<(Var, Formula, Vec<(Var, Formula)>)> {
+fn eliminate(set: &[Equation]) -> Option<(Var, Formula, Substitutions)> {
     let residual = |e: &Equation| if e.explicit { &e.formula - &Formula::var(e.var) } else { e.formula.clone() };
     let mut equations: Vec<Formula> = set.iter().map(residual).collect();
     let mut unknowns: Vec<Var> = set.iter().map(|equation| equation.var).collect();

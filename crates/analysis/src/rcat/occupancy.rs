@@ -34,13 +34,13 @@ impl Occupancy {
             if taken(&exclusion, &holders).len() == exclusion.modes.len() {
                 continue;
             }
-            for member in holders.last().map_or(0, |last| last.0 + 1)..masses.len() {
-                for class in 1..masses[member].len() {
+            for (member, own) in masses.iter().enumerate().skip(holders.last().map_or(0, |last| last.0 + 1)) {
+                for (class, &mass) in own.iter().enumerate().skip(1) {
                     let more = [&holders[..], &[(member, class)]].concat();
                     work += more.len().pow(2);
                     (work <= MAX_WORK).then_some(())?;
                     if exclusion.is_valid(&more) {
-                        found.push((more, weight * masses[member][class].into() / masses[member][0].into()));
+                        found.push((more, weight * mass.into() / own[0].into()));
                     }
                 }
             }

@@ -65,8 +65,7 @@ fn sort(draft: &Draft, items: &FxHashMap<Key, Item>, roots: Vec<Key>) -> Result<
     let mut finished: FxHashMap<Key, bool> = FxHashMap::default();
     let (mut order, mut path) = (Vec::new(), Vec::new());
     for root in roots {
-        if !finished.contains_key(&root) {
-            finished.insert(root, false);
+        if !*finished.entry(root).or_insert(false) {
             path.push((root, items[&root].uses.iter()));
         }
         while let Some((key, uses)) = path.last_mut() {

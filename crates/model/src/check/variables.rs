@@ -145,10 +145,8 @@ impl Uses<'_> {
     fn note(&mut self, expr: Expr, bound: &[Name], span: Span) -> Result<(), ModelError> {
         match self.model.exprs.node(expr) {
             Node::Name(name) if !bound.contains(&name) => _ = self.values.entry(name).or_insert(span),
-            Node::Call(name, arguments) => {
-                if !check_call(self.model, name, arguments.len(), span)? {
-                    self.calls.entry(name).or_insert(span);
-                }
+            Node::Call(name, arguments) if !check_call(self.model, name, arguments.len(), span)? => {
+                self.calls.entry(name).or_insert(span);
             }
             _ => {}
         }

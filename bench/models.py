@@ -1,0 +1,167 @@
+"""Large models with known answers, and scripts that give a peer the same work."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Workload:
+    """A model, what its report must say, and perhaps a peer's script."""
+
+    text: str
+    # A path into the JSON report, and the number that belongs there.
+    expected: dict[tuple[str, ...], float] = field(default_factory=dict)
+    command: str = "solve"
+    suffix: str = ".pf"
+    verdict: str = "product-form"
+    # The peer's program, and its script.
+    peer: tuple[str, str] | None = None
+    # For `derive`: values of the parameters at which the formulas are evaluated.
+    point: dict[str, float] = field(default_factory=dict)
+
+
+def system(components: list[str], shared: list[str]) -> str:
+    return " with ".join(components) + " over {" + ", ".join(shared) + "}\n"
+
+
+def octave(script: str) -> tuple[str, str]:
+    return "octave", f"pkg load queueing\n{script}\n"
+
+
+def open_network(size: int, kills: bool) -> Workload:
+    """Four random routes out of each queue. Loads and flows are drawn first, and the rates follow from them."""
+    loads = [random.uniform(0.2, 0.9) for _ in range(size)]
+    routes = [
+        (source, (source + hop) % size, random.uniform(0.1, 1), kills and order == 3)
+        for source in range(size)
+        for order, hop in enumerate(random.sample(range(1, size), 4))
+    ]
+    gained, sent = [0.0] * size, [0.0] * size
+    rules: list[list[str]] = [[] for _ in range(size)]
+    for source, target, flow, is_kill in routes:
+        action = f"a{source}_{target}"
+        gained[target] += -flow * loads[target] if is_kill else flow
+        sent[source] += flow
+        rules[source].append(f"({action}, {flow / loads[source]!r}).Q{source}(n-1) for n > 0")
+        rules[target].append(f"({action}, infinity).Q{target}({'max(n-1, 0)' if is_kill else 'n+1'}) for n >= 0")
+    arrivals = [max(0, out - into) + random.uniform(0.1, 0.3) for out, into in zip(sent, gained, strict=True)]
+    services = [(arrivals[i] + gained[i]) / loads[i] for i in range(size)]
+    for i in range(size):
+        rules[i].append(f"(e{i}, {arrivals[i]!r}).Q{i}(n+1) for n >= 0")
+        rules[i].append(f"(d{i}, {services[i] - sent[i] / loads[i]!r}).Q{i}(n-1) for n > 0")
+    text = "".join(f"Q{i}(n) = {rule}\n" for i in range(size) for rule in rules[i])
+    text += system([f"Q{i}(0)" for i in range(size)], [f"a{route[0]}_{route[1]}" for route in routes])
+    workload = Workload(text, {("components", f"Q{i}", "mean"): load / (1 - load) for i, load in enumerate(loads)})
+    if not kills:
+        shares = "".join(f"P({s + 1},{t + 1})={flow / loads[s] / services[s]!r};" for s, t, flow, _ in routes)
+        solve = "[U,R,Q]=qnos(sum(arrivals),1./services,qnosvisits(P,arrivals)); disp(Q(1))"
+        workload.peer = octave(f"P=zeros({size});{shares}\narrivals={arrivals};services={services};\n{solve}")
+    return workload
+
+
+def agents(count: int, states: int) -> Workload:
+    """A ring of finite agents with random moves, balanced by a cycle of hidden ones."""
+    rates = [random.uniform(0.5, 2) for _ in range(count)]
+    lines = []
+    for k in range(count):
+        weights = [random.uniform(0.5, 2) for _ in range(states)]
+        surplus = [0.0] * states
+        for state, weight in enumerate(weights):
+            target, source = random.randrange(states), random.randrange(states)
+            lines.append(f"A{k}({state}) = (a{(k - 1) % count}, infinity).A{k}({target})")
+            lines.append(f"A{k}({source}) = (a{k}, {weight * rates[k] / weights[source]!r}).A{k}({state})")
+            for start, end, flow in (state, target, weight * rates[k - 1]), (source, state, weight * rates[k]):
+                surplus[start] -= flow
+                surplus[end] += flow
+        carried = 1 + sum(map(abs, surplus)) / 2
+        for state, weight in enumerate(weights):
+            carried += surplus[state]
+            lines.append(f"A{k}({state}) = (tau, {carried / weight!r}).A{k}({(state + 1) % states})")
+    text = "\n".join(lines) + "\n" + system([f"A{k}(0)" for k in range(count)], [f"a{k}" for k in range(count)])
+    return Workload(text, {("rates", f"a{k}"): rate for k, rate in enumerate(rates)})
+
+
+def symbolic(size: int) -> Workload:
+    """Every queue routes to every other, and no parameter has a value."""
+    text = f"""
+        for i in 1..{size}, j in 1..{size} where i != j {{
+          Q[i](n) = (a[i, j], p[i, j]*m[i]).Q[i](n-1) for n > 0
+          Q[j](n) = (a[i, j], infinity).Q[j](n+1)
+        }}
+        for i in 1..{size} {{
+          Q[i](n) = (e[i], l[i]).Q[i](n+1)
+          Q[i](n) = (d[i], (1 - sum(j in 1..{size} where j != i, p[i, j]))*m[i]).Q[i](n-1) for n > 0
+        }}
+        Q[1..{size}](0) over {{a[1..{size}, 1..{size}]}}
+    """
+    queues = range(1, size + 1)
+    flows = {i: random.uniform(1, 2) for i in queues}
+    point = {f"p_{i}_{j}": random.uniform(0.1, 0.4) / size for i in queues for j in queues if i != j}
+    point |= {f"l_{j}": flows[j] - sum(flows[i] * point[f"p_{i}_{j}"] for i in queues if i != j) for j in queues}
+    script = f"""
+from sympy import Matrix, Symbol
+from sympy.polys.matrices import DomainMatrix
+traffic = Matrix({size}, {size}, lambda j, i: 1 if i == j else -Symbol(f"p_{{i}}_{{j}}"))
+arrivals = Matrix({size}, 1, lambda i, _: Symbol(f"l_{{i}}"))
+left, right = DomainMatrix.from_Matrix(traffic).unify(DomainMatrix.from_Matrix(arrivals))
+numerators, denominator = left.solve_den(right, method="charpoly")
+print(numerators.to_list(), denominator)
+"""
+    expected: dict[tuple[str, ...], float] = {("closed_form", "a_1_2"): flows[1] * point["p_1_2"]} if size <= 6 else {}
+    return Workload(text, expected, "derive", peer=("python", script), point=point)
+
+
+def symbolic_tandem(size: int) -> Workload:
+    text = f"""
+        Q[1](n) = (a[1], rate).Q[1](n+1)
+        for i in 2..{size} {{ Q[i](n) = (a[i], infinity).Q[i](n+1) }}
+        for i in 1..{size} {{ Q[i](n) = (a[i+1], m[i]).Q[i](n-1) for n > 0 }}
+        Q[1..{size}](0) over {{a[2..{size}]}}
+    """
+    return Workload(text, {("factors", f"Q_{size}", "mean"): 0.5}, "derive", point={"rate": 1, f"m_{size}": 3})
+
+
+def flushing_ring(size: int) -> Workload:
+    """Each queue starts flushes that go round the ring until they meet an empty queue. Every load is 1/2."""
+    text = f"""
+        for i in 1..{size} {{
+          Q[i](n) = (e[i], 2).Q[i](n+1)
+          Q[i](n) = (d[i], 2).Q[i](n-1) + (k[mod(i, {size}) + 1], 1).Q[i](n-1) for n > 0
+          Q[i](n) = (k[i] -> k[mod(i, {size}) + 1], infinity).Q[i](n-1) for n > 0
+          Q[i](0) = (k[i], infinity).Q[i](0)
+        }}
+        Q[1..{size}](0) over {{k[1..{size}]}}
+    """
+    return Workload(text, {("components", f"Q_{size}", "mean"): 1, ("rates", "k_1"): 1})
+
+
+def boucherie(size: int) -> Workload:
+    """Cyclic processes of ten states, the last of which stops all the others."""
+    text = f"""
+        for i in 1..{size} {{
+          P[i](n) = (step[i], 1).P[i](mod(n + 1, 10))
+          critical Lock stops others: P[i] = 9
+        }}
+        P[1..{size}](0)
+        measure holds = prob(P[1] = 9)
+    """
+    return Workload(text, {("measures", "holds"): 1 / (9 + size)})
+
+
+KINDS: dict[str, Callable[..., Workload]] = {
+    "jackson": lambda size: open_network(size, False),
+    "gnetwork": lambda size: open_network(size, True),
+    "agents": agents,
+    "symbolic": symbolic,
+    "tandem": symbolic_tandem,
+    "flushing": flushing_ring,
+    "boucherie": boucherie,
+}
+
+
+def build(name: str) -> Workload:
+    """`name` is a kind and its sizes, such as `agents 100 10`."""
+    kind, *sizes = name.split()
+    random.seed(1)
+    return KINDS[kind](*map(int, sizes))

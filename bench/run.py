@@ -1,0 +1,132 @@
+#!/usr/bin/env python3
+"""Times whole processes, each beside its peer in the same run, and checks their answers.
+
+Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all
+
+It builds the release binary. The peers are Octave with its queueing package, and SymPy.
+"""
+
+import json
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from models import Workload, build
+
+ROOT = Path(__file__).resolve().parent.parent
+PROGRAM = ROOT / "target/release/prodform"
+PEERS = {"octave": (["octave-cli", "--quiet"], ".m"), "python": ([sys.executable], ".py")}
+# Each process is repeated until it has had this many seconds, but at least three times.
+SECONDS = 3
+
+
+@dataclass
+class Comparison:
+    workload: str
+    # How many times faster than the peer it must be.
+    speedup: float | None = None
+    # A smaller workload, and at most how many times its time this one may take.
+    growth: tuple[str, float] | None = None
+    megabytes: float | None = None
+    seconds: float | None = None
+
+
+COMPARISONS = [
+    Comparison("jackson 1000", speedup=20),
+    Comparison("gnetwork 100000", growth=("gnetwork 10000", 13), megabytes=1000),
+    Comparison("agents 1000 100", growth=("agents 100 100", 13)),
+    Comparison("symbolic 5", speedup=20),
+    Comparison("symbolic 6", speedup=10),
+    Comparison("symbolic 12", seconds=5),
+    Comparison("tandem 1000", seconds=5),
+    Comparison("flushing 10000", growth=("flushing 1000", 13)),
+    Comparison("boucherie 50", growth=("boucherie 5", 13)),
+    Comparison("boucherie 5000", growth=("boucherie 500", 13)),
+]
+
+
+def median_seconds(commands: list[list[str]]) -> list[float]:
+    """The commands take turns, so that a slow spell of the machine falls on all of them."""
+    samples: list[list[float]] = [[] for _ in commands]
+    while any(len(own) < 3 or (sum(own) < SECONDS and len(own) < 100) for own in samples):
+        for command, own in zip(commands, samples, strict=True):
+            if len(own) < 3 or sum(own) < SECONDS:
+                start = time.perf_counter()
+                subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+                own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in samples]
+
+
+def prepare(name: str, folder: Path) -> tuple[Workload, list[str], float]:
+    """The workload, the command that solves it, and its peak megabytes, after checking the answer."""
+    workload = build(name)
+    path = folder / (name.replace(" ", "-") + workload.suffix)
+    path.write_text(workload.text)
+    command = [str(PROGRAM), workload.command, str(path), "--json", "--states", "0"]
+    done = subprocess.run(["time", "-f", "%M", *command], capture_output=True, text=True, check=True)
+    report = json.loads(done.stdout)
+    if report["verdict"] != workload.verdict:
+        sys.exit(f"{name}: the verdict is {report['verdict']}")
+    for keys, wanted in workload.expected.items():
+        value = report
+        for key in keys:
+            value = value[key]
+        if isinstance(value, str):
+            value = eval(value.replace("^", "**"), {"__builtins__": {}}, workload.point)
+        if not math.isclose(value, wanted, rel_tol=1e-6, abs_tol=1e-9):
+            sys.exit(f"{name}: {'.'.join(keys)} is {value}, not {wanted}")
+    return workload, command, int(done.stderr.split()[-1]) / 1024
+
+
+def compare(comparison: Comparison, folder: Path) -> list[str]:
+    workload, command, megabytes = prepare(comparison.workload, folder)
+    rivals = []
+    if comparison.speedup and workload.peer:
+        program, suffix = PEERS[workload.peer[0]]
+        script = folder / f"peer{suffix}"
+        script.write_text(workload.peer[1])
+        rivals.append([*program, str(script)])
+    if comparison.growth:
+        rivals.append(prepare(comparison.growth[0], folder)[1])
+    own, *others = median_seconds([command, *rivals])
+
+    results = []
+    if comparison.speedup:
+        ratio = others[0] / own
+        results.append((f"{ratio:.0f} times faster than the peer's {others[0]:.2f} s", ratio >= comparison.speedup))
+    if comparison.growth:
+        ratio = own / others[-1]
+        results.append((f"{ratio:.1f} times the time of `{comparison.growth[0]}`", ratio <= comparison.growth[1]))
+    targets = [
+        comparison.speedup and f"{comparison.speedup:g} times faster",
+        comparison.growth and f"at most {comparison.growth[1]:g} times",
+        comparison.megabytes and f"under {comparison.megabytes:g} MB",
+        comparison.seconds and f"under {comparison.seconds:g} s",
+    ]
+    within = megabytes < (comparison.megabytes or math.inf) and own < (comparison.seconds or math.inf)
+    met = within and all(good for _, good in results)
+    return [
+        f"`{comparison.workload}`",
+        f"{own:.3g} s",
+        f"{megabytes:.0f} MB",
+        "; ".join(text for text, _ in results),
+        ", ".join(target for target in targets if isinstance(target, str)) + (": met" if met else ": **missed**"),
+    ]
+
+
+def main(words: list[str]) -> None:
+    subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
+    print("| workload | time | memory | comparison | target |\n| --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for comparison in COMPARISONS:
+            if not words or any(word in comparison.workload for word in words):
+                print("| " + " | ".join(compare(comparison, Path(folder))) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,94 @@
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use crate::support::{example, root};
+
+/// The exit status, standard output and standard error.
+pub fn run(arguments: &[&str], input: &str) -> (i32, String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_prodform"));
+    let mut child = command
+        .args(arguments)
+        .current_dir(root())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    (
+        output.status.code().unwrap(),
+        String::from_utf8(output.stdout).unwrap(),
+        String::from_utf8(output.stderr).unwrap(),
+    )
+}
+
+#[test]
+fn the_exit_status_tells_answers_from_refusals() {
+    for (arguments, status) in [
+        ("solve examples/tandem.pf", 0),
+        ("solve examples/finite-buffers.pf", 0),
+        ("solve examples/state-dependent.pf", 0),
+        ("verify examples/tandem.pf", 0),
+        ("derive examples/negative-populations.pf --latex", 0),
+        ("reverse examples/tandem.pf", 0),
+        ("solve examples/tandem.pf --set mu2=1", 1),
+        ("solve examples/g-network-blocked.pf", 1),
+        ("verify examples/finite-buffers.pf", 1),
+        ("verify examples/state-dependent.pf", 2),
+        ("solve examples/tandem.pf --set mu2=-1", 2),
+        ("solve examples/tandem.pf --set mu3=1", 2),
+        ("solve examples/tandem.pf --set n=4;p=0.3", 2),
+        ("solve examples/tandem.pf --tolerance -1", 2),
+        ("solve examples/absent.pf", 2),
+        ("solve examples", 2),
+    ] {
+        let (got, output, errors) = run(&arguments.split(' ').collect::<Vec<_>>(), "");
+        assert_eq!((got, output.is_empty(), errors.is_empty()), (status, status == 2, status != 2), "{arguments}");
+    }
+}
+
+#[test]
+fn json_comes_from_standard_input_with_the_options_applied() {
+    let arguments = [
+        "solve",
+        "-",
+        "--json",
+        "--states",
+        "2",
+        "--set",
+        "λ=1/2",
+        "--probability",
+        "P = 0 and Q = 0",
+        "--measure",
+        "all=mean(P + Q)",
+    ];
+    let report: serde_json::Value = serde_json::from_str(&run(&arguments, &example("tandem")).1).unwrap();
+    assert_eq!((&report["format"], &report["verdict"]), (&1.into(), &"product-form".into()));
+    assert_eq!(report["components"]["P"]["marginal"], serde_json::json!({"0": 0.75, "1": 0.1875}));
+    crate::support::assert_close(report["measures"]["probability"].as_f64().unwrap(), 0.625);
+    crate::support::assert_close(report["measures"]["all"].as_f64().unwrap(), 1.0 / 3.0 + 0.2);
+}
+
+/// In the README and the manual, a `console` block is one command and what it prints, or the start of that.
+#[test]
+fn the_documented_outputs_are_current() {
+    let pages = std::fs::read_dir(root().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain([root().join("README.md")]);
+    let mut checked = 0;
+    for page in pages.filter(|page| page.extension().is_some_and(|extension| extension == "md")) {
+        for block in std::fs::read_to_string(&page).unwrap().split("```console\n").skip(1) {
+            let (command, shown) = block.split("```").next().unwrap().split_once('\n').unwrap();
+            let output = run(&command.split(' ').skip(2).collect::<Vec<_>>(), "").1;
+            let mut rest = output.as_str();
+            for part in shown.split("...\n") {
+                rest =
+                    rest.split_once(part).unwrap_or_else(|| panic!("{}: {command} prints\n{output}", page.display())).1;
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked > 0);
+}

@@ -1,0 +1,13 @@
+//! Known answers, refusals and the command line.
+
+mod command_line;
+mod derivation;
+mod errors;
+mod extensions;
+mod known_answers;
+mod language;
+mod measures;
+mod reversal;
+mod shapes;
+mod support;
+mod verification;

@@ -1,0 +1,11 @@
+//! Seeded random models, judged by the joint chain.
+//!
+//! `PRODFORM_SEEDS=100` multiplies the number of models by 100.
+
+mod agents;
+mod blocking;
+mod formulas;
+mod judge;
+mod networks;
+mod rule_soup;
+mod signals;
