@@ -9,6 +9,8 @@ use crate::scalar::{Coefficient, Level, Scalar};
 
 const NONE: u32 = u32::MAX;
 
+type Actions = smallvec::SmallVec<[ActionId; 6]>;
+
 /// A rule, with the positions of its shared actions among the component's inputs and outputs.
 #[derive(Clone, Copy, Debug)]
 pub struct Label<'a> {
@@ -78,31 +80,34 @@ pub struct Diagram<'a, S> {
     pub component: ComponentId,
     pub kind: Kind,
     /// The shared actions that are passive here, sorted.
-    pub inputs: Vec<ActionId>,
+    pub inputs: Actions,
     /// The shared actions that are active here, sorted.
-    pub outputs: Vec<ActionId>,
+    pub outputs: Actions,
     pub nodes: Vec<State>,
     pub initial: usize,
     /// Grouped by source; `ends` says where each node's transitions end.
     pub transitions: Vec<Transition<'a, S>>,
-    ends: Vec<u32>,
+    ends: smallvec::SmallVec<[u32; 4]>,
     /// Nodes in which a rule has no meaning, which is an error if they are reachable.
     pub faulty: Vec<usize>,
+    /// Whether it is known to get from every node to every other without any input, which saves searching.
+    pub self_sufficient: bool,
 }
 
 impl<'a, S: Scalar> Diagram<'a, S> {
     pub fn empty(model: &Model, component: ComponentId, kind: Kind) -> Self {
-        let sorted = |actions: &mut dyn Iterator<Item = ActionId>| {
-            let mut actions: Vec<_> = actions.filter(|&action| model.action(action).shared).collect();
+        let is_shared = |action: &ActionId| model.action(*action).shared;
+        let (mut inputs, mut outputs) = (Actions::new(), Actions::new());
+        for rule in model.rules_of(component) {
+            inputs.extend(rule.passive.then_some(rule.action));
+            outputs.extend(sent(rule).filter(is_shared));
+        }
+        for actions in [&mut inputs, &mut outputs] {
             actions.sort_unstable();
             actions.dedup();
-            actions
-        };
-        let rules = model.rules_of(component);
-        let inputs = sorted(&mut rules.clone().filter(|rule| rule.passive).map(|rule| rule.action));
-        let outputs = sorted(&mut rules.filter_map(sent));
+        }
         let (nodes, transitions, ends, faulty) = Default::default();
-        Self { component, kind, inputs, outputs, nodes, initial: 0, transitions, ends, faulty }
+        Self { component, kind, inputs, outputs, nodes, initial: 0, transitions, ends, faulty, self_sufficient: false }
     }
 
     pub fn label(&self, rule: &'a Rule) -> Label<'a> {
@@ -172,7 +177,7 @@ impl<'a, S: Scalar> Diagram<'a, S> {
             nodes: Vec::new(),
             initial: nodes.iter().position(|&node| node as usize == self.initial).unwrap_or(0),
             transitions: Vec::new(),
-            ends: Vec::new(),
+            ends: Default::default(),
             faulty: Vec::new(),
             ..*self
         };
@@ -194,7 +199,9 @@ pub fn normalise_weights<S: Scalar>(
     transitions: &mut [Transition<S>],
     share: impl Fn(&[Transition<S>]) -> Vec<Coefficient<S>>,
 ) {
-    transitions.sort_by_key(|transition| transition.label.input);
+    if !transitions.is_sorted_by_key(|transition| transition.label.input) {
+ transitions.sort_by_key(|transition| transition.label.input);
+ }
     for choice in transitions.chunk_by_mut(|a, b| a.label.input == b.label.input) {
         match choice {
             _ if choice[0].label.input == NONE || choice.iter().any(|transition| transition.resets) => {}

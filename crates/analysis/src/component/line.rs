@@ -57,7 +57,7 @@ impl<'a> Builder<'a> {
             self.add_terms(diagram.label(rule), &mut terms)?;
         }
         let (lowest, start) = (model.lowest_index(initial.process), initial.index(0));
-        let mut cuts = vec![lowest, start, start + 1, FAR + 1];
+        let mut cuts: smallvec::SmallVec<[i64; 32]> = smallvec::smallvec![lowest, start, start + 1, FAR + 1];
         cuts.extend(terms.iter().flat_map(|term| [*term.levels.start(), term.levels.end() + 1]));
         for &(_, condition) in &own.sections {
             let level = |(name, _)| (name, Formula::var(self.algebra.level));
@@ -68,13 +68,20 @@ impl<'a> Builder<'a> {
         }
         cuts.sort_unstable();
         cuts.dedup();
+        terms.sort_by_key(|term| term.label.input().unwrap_or(usize::MAX));
+        let ends = |region: &[i64]| if region[0] + 1 == region[1] { 1 } else { 2 };
+        let applying = |region: &[i64]| terms.iter().filter(|term| term.levels.contains(&region[0])).count();
+        diagram.transitions.reserve_exact(cuts.windows(2).map(|region| ends(region) * applying(region)).sum());
+        diagram.nodes.reserve_exact(cuts.windows(2).map(ends).sum());
         for region in cuts.windows(2) {
             let (first, last) = (region[0], region[1] - 1);
-            for level in [first, last].into_iter().take(if first == last { 1 } else { 2 }) {
+            for level in [first, last].into_iter().take(ends(region)) {
                 diagram.initial = if level == start { diagram.nodes.len() } else { diagram.initial };
                 self.add_node(&mut diagram, &terms, State::at(initial.process, level), first..=last);
             }
         }
+        let moves_alone = |node, step| diagram.from(node).iter().any(|t| t.step == step && t.label.input().is_none());
+        diagram.self_sufficient = (1..diagram.nodes.len()).all(|node| moves_alone(node - 1, 1) && moves_alone(node, -1));
         Some(diagram)
     }
 

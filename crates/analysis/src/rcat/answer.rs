@@ -18,7 +18,11 @@ fn counted(transition: &Transition<f64>) -> Option<ActionId> {
 
 fn merged(mut flows: Vec<(ActionId, f64)>) -> Vec<(ActionId, f64)> {
     flows.sort_unstable_by_key(|&(action, _)| action);
-    flows.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|flow| flow.1).sum())).collect()
+    flows.dedup_by(|next, kept| {
+ kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+ next.0 == kept.0
+ });
+ flows
 }
 
 fn answer(law: Law, throughputs: Vec<(ActionId, f64)>, log_constant: f64) -> Answer {
@@ -36,7 +40,9 @@ pub fn independent(system: &System<f64>, loaded: &[Loaded], factors: &[Factor]) 
             (component.diagram.inputs[input], if flow > 0.0 { flow / loaded[at].driven.inputs[input] } else { 0.0 })
         });
         let accepted: Vec<_> = accepted.collect();
-        (merged(traffic.iter().filter_map(|t| Some((counted(t.transition)?, t.flow))).collect()), accepted)
+        let mut flows = Vec::with_capacity(traffic.len());
+ flows.extend(traffic.iter().filter_map(|t| Some((counted(t.transition)?, t.flow))));
+ (merged(flows), accepted)
     };
     let (flows, accepted): (Vec<_>, Vec<_>) =
         map_all(0..loaded.len(), setting.part.is_large, of_component).into_iter().unzip();

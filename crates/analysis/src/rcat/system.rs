@@ -160,18 +160,21 @@ fn spread<'a, S: Scalar, T: Default + Send>(
 ) -> Vec<T> {
     let mut results: Vec<T> = diagrams.iter().map(|_| T::default()).collect();
     let mut pending: Vec<usize> = (0..diagrams.len()).collect();
+    // Once all of a component's outputs can happen, more inputs change nothing.
+    let mut is_settled = vec![false; diagrams.len()];
     while !pending.is_empty() {
         let parallel = setting.part.is_large && pending.len() > 16;
         let found =
             map_all(&pending, parallel, |&at| outputs(&diagrams[at], &setting.pick(flags, &diagrams[at].inputs)));
         for (at, (sent, result)) in std::mem::take(&mut pending).into_iter().zip(found) {
-            results[at] = result;
+            (results[at], is_settled[at]) = (result, towards && !sent.contains(&false));
             for (&action, _) in diagrams[at].outputs.iter().zip(sent).filter(|&(_, sent)| sent == towards) {
                 if std::mem::replace(&mut flags[setting.layout.slot(action)], towards) != towards {
                     pending.extend(setting.receivers(action));
                 }
             }
         }
+        pending.retain(|&at| !is_settled[at]);
         pending.sort_unstable();
         pending.dedup();
     }

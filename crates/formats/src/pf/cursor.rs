@@ -5,6 +5,8 @@ use prodform_model::{ErrorKind, ModelError, Span};
 use super::Parsed;
 use super::lexer::{Kind, Token, token_at};
 
+const MAX_PHRASE: usize = 40;
+
 /// Cheap to copy, which is how the parser looks ahead and how it repeats the body of a family.
 #[derive(Clone, Copy)]
 pub struct Cursor<'a> {
@@ -87,6 +89,30 @@ impl<'a> Cursor<'a> {
                 *self = ahead;
             }
         }
+    }
+
+    /// The text from the current token up to and including the first `stop`, if that comes soon.
+    #[inline]
+    pub fn phrase(&self, stop: u8) -> Option<&'a str> {
+        let rest = &self.text[self.token.start..];
+        rest.get(..=rest.bytes().take(MAX_PHRASE).position(|byte| byte == stop)?)
+    }
+
+    #[inline]
+    pub fn is_followed_by(&self, byte: u8) -> bool {
+        self.text.as_bytes().get(self.token.end) == Some(&byte)
+    }
+
+    /// How far the last token taken ends after `start`.
+    pub fn taken_since(&self, start: usize) -> usize {
+        self.previous_end - start
+    }
+
+    /// Moves on as if the next `length` bytes had been read token by token.
+    #[inline]
+    pub fn skip(&mut self, length: usize) {
+        self.token.end = self.token.start + length;
+        self.advance();
     }
 
     /// The kind of the token after the current one.

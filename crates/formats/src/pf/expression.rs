@@ -169,7 +169,7 @@ impl Parser<'_> {
         self.draft.exprs.add(Node::Name(name))
     }
 
-    fn number(&mut self) -> Parsed<Expr> {
+    pub fn number(&mut self) -> Parsed<Expr> {
         let (text, span) = (self.cursor.lexeme(), self.cursor.span());
         self.cursor.advance();
         let too_long = || {

@@ -34,6 +34,12 @@ impl<'a> Families<'a> {
         self.bindings.iter().rev().find(|(name, _)| name == variable).map(|&(_, value)| value)
     }
 
+    /// Whether a piece of text means the same here as outside any family.
+    #[inline]
+    pub fn is_plain(&self, text: &str) -> bool {
+        self.bindings.iter().all(|(variable, _)| text.is_ascii() && !text.contains(&**variable))
+    }
+
     pub fn define(&mut self, name: Name, value: Expr) {
         store(&mut self.definitions, name, value);
     }

@@ -34,7 +34,7 @@ mod spelling;
 mod statement;
 
 use prodform_algebra::Rational;
-use prodform_model::{Assignment, Draft, ErrorKind, Model, ModelError, StepId, StepText};
+use prodform_model::{Assignment, Draft, ErrorKind, Expr, List, Model, ModelError, StepId, StepText};
 use rustc_hash::FxHashMap;
 
 use cursor::Cursor;
@@ -49,6 +49,9 @@ struct Parser<'a> {
     draft: Draft,
     steps: FxHashMap<StepText, StepId>,
     families: Families<'a>,
+    /// A large model repeats `(n+1)` and `n > 0` a million times, so each spelling is parsed once.
+    known_indices: FxHashMap<&'a str, List>,
+    known_guards: FxHashMap<&'a str, (Expr, usize)>,
     context: Context,
     nesting: usize,
     /// How many times `infinity` and `pi` occur in the rate being read.
@@ -62,6 +65,8 @@ impl<'a> Parser<'a> {
             draft: Draft::default(),
             steps: FxHashMap::default(),
             families: Families::new(assignments),
+            known_indices: FxHashMap::default(),
+ known_guards: FxHashMap::default(),
             context: Context::Plain,
             nesting: 0,
             marks: 0,

@@ -17,6 +17,10 @@ struct Rate {
 
 /// Whether `(action, ...` or `(action -> ...` comes next, rather than an expression in brackets.
 pub fn starts_activity(mut ahead: Cursor) -> bool {
+    let is_action = |inside: &str| inside.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    if ahead.token.kind == Kind::Open && ahead.phrase(b',').is_some_and(|phrase| is_action(&phrase[1..phrase.len() - 1])) {
+        return true;
+    }
     if !(ahead.open(Kind::Open) && ahead.take(Kind::Word)) {
         return false;
     }
@@ -45,7 +49,7 @@ impl Parser<'_> {
                 break;
             }
         }
-        let guard = self.cursor.take_word("for").then(|| self.chain(Kind::Comma, Node::All, Self::expr)).transpose()?;
+        let guard = self.cursor.take_word("for").then(|| self.guard()).transpose()?;
         for (rule, step) in self.draft.rules[first..].iter_mut().zip(steps) {
             let step = StepText { guard, ..step };
             rule.step = *self.steps.entry(step).or_insert_with(|| {
@@ -63,11 +67,31 @@ impl Parser<'_> {
 
     /// The indices of a term, if it has any.
     pub fn indices(&mut self) -> Parsed<List> {
-        if !self.cursor.open(Kind::Open) {
+        if self.cursor.token.kind != Kind::Open {
             return Ok(List::default());
         }
+        let (start, phrase) = (self.cursor.token.start, self.cursor.phrase(b')').filter(|phrase| self.families.is_plain(phrase)));
+        if let Some((phrase, &known)) = phrase.and_then(|phrase| self.known_indices.get_key_value(phrase)) {
+            self.cursor.skip(phrase.len());
+            return Ok(known);
+        }
+        self.cursor.open(Kind::Open);
         let indices = self.items(Kind::Close, "`,` or `)`")?;
-        Ok(self.draft.exprs.list(&indices))
+        let list = self.draft.exprs.list(&indices);
+        self.known_indices.extend(phrase.filter(|phrase| phrase.len() == self.cursor.taken_since(start)).zip(Some(list)));
+        Ok(list)
+    }
+
+    fn guard(&mut self) -> Parsed<Expr> {
+        let (start, line) = (self.cursor.token.start, self.cursor.phrase(b'\n').filter(|line| self.families.is_plain(line)));
+        if let Some(&(known, length)) = line.and_then(|line| self.known_guards.get(line)) {
+            self.cursor.skip(length);
+            return Ok(known);
+        }
+        let guard = self.chain(Kind::Comma, Node::All, Self::expr)?;
+        let length = self.cursor.taken_since(start);
+        self.known_guards.extend(line.filter(|line| length < line.len()).zip(Some((guard, length))));
+        Ok(guard)
     }
 
     /// Adds a rule whose step is still to be filled in, and returns that step without its guard.
@@ -120,6 +144,10 @@ impl Parser<'_> {
     }
 
     fn rate(&mut self) -> Parsed<Rate> {
+        if matches!(self.cursor.token.kind, Kind::Number | Kind::Infinity) && self.cursor.is_followed_by(b')') {
+            let passive = self.cursor.take(Kind::Infinity);
+            return Ok(Rate { weight: if passive { self.draft.exprs.integer(1) } else { self.number()? }, passive, pi_argument: None });
+        }
         self.marks = 0;
         let (whole, span): (Expr, Span) = self.spanned(|parser| parser.expr_in(Context::Rate))?;
         let mut rate = Rate { weight: whole, passive: false, pi_argument: None };
