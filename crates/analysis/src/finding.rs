@@ -27,6 +27,8 @@ pub enum Kind {
     SeveralClosedClasses,
     /// A component in isolation is not of a kind that the theorems speak about.
     NotApplicable,
+    NotBcmp,
+    InconsistentVisits,
     NotConverged,
     NotNormalised,
     TooLarge,
@@ -52,6 +54,8 @@ impl Kind {
             Self::Deadlock => "deadlock",
             Self::SeveralClosedClasses => "several-closed-classes",
             Self::NotApplicable => "not-applicable",
+            Self::NotBcmp => "not-bcmp",
+            Self::InconsistentVisits => "inconsistent-visits",
             Self::NotConverged => "not-converged",
             Self::NotNormalised => "not-normalised",
             Self::TooLarge => "too-large",
@@ -76,6 +80,7 @@ impl Kind {
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub kind: Kind,
+    /// In a network of stations, the station.
     pub component: Option<ComponentId>,
     pub action: Option<ActionId>,
     pub state: Option<Box<State>>,

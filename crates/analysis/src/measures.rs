@@ -233,6 +233,7 @@ impl Means<'_> {
                 };
                 Ok(joint.into_iter().map(|(locals, probability)| (states(locals), probability)).collect())
             }
+            Some(Law::Closed(..)) => Err(TOO_MANY),
             Some(Law::Exclusive(occupancy, marginals)) => {
                 let candidates = block.iter().map(|&id| self.candidates(id, factors)).collect::<Outcome<Vec<_>>>()?;
                 let mut all = Outcomes::new();

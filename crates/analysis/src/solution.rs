@@ -5,6 +5,7 @@ use prodform_model::{ActionId, ComponentId};
 
 use crate::distribution::Distribution;
 use crate::finding::{Finding, Verdict};
+use crate::normalise::{Method, Queue};
 use crate::part::Layout;
 use crate::rcat::occupancy::Occupancy;
 
@@ -16,6 +17,8 @@ pub struct Options {
     pub max_states: usize,
     /// Whether to fall back on the joint chain where the theorems do not apply.
     pub use_chain: bool,
+    /// How many probabilities of each queue of a closed network to keep.
+    pub listed: usize,
 }
 
 pub struct Solution {
@@ -76,6 +79,8 @@ pub enum Law {
     Independent,
     Exclusive(Box<Occupancy>, Vec<Distribution>),
     Listed(Box<Equilibrium>, Vec<Distribution>),
+    /// Queues that share a fixed number of jobs. The marginals are kept only for named measures.
+    Closed(Method, Vec<Queue>, Vec<Distribution>),
 }
 
 impl PartSolution {
@@ -95,7 +100,9 @@ impl PartSolution {
     pub fn marginal(&self, slot: usize) -> Option<&Distribution> {
         match &self.answer.as_ref()?.law {
             Law::Independent => self.factors.get(slot).map(|factor| &factor.weights),
-            Law::Exclusive(_, marginals) | Law::Listed(_, marginals) => marginals.get(slot),
+            Law::Exclusive(_, marginals) | Law::Listed(_, marginals) | Law::Closed(_, _, marginals) => {
+                marginals.get(slot)
+            }
         }
     }
 }
@@ -104,6 +111,11 @@ impl Solution {
     pub fn marginal(&self, component: ComponentId) -> Option<&Distribution> {
         let (part, slot) = self.layout.place(component);
         self.parts[part].marginal(slot)
+    }
+
+    pub fn queue(&self, component: ComponentId) -> Option<&Queue> {
+        let (part, slot) = self.layout.place(component);
+        if let Law::Closed(_, queues, _) = &self.parts[part].answer.as_ref()?.law { queues.get(slot) } else { None }
     }
 
     pub fn factor(&self, component: ComponentId) -> Option<&Factor> {

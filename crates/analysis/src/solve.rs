@@ -16,7 +16,7 @@ pub fn solve(instance: &Instance, options: Options) -> Result<Solution, ModelErr
     let (builder, layout) = (Builder::new(&algebra, options.max_states), Layout::new(instance.model));
     let solve_part = |part| {
         let setting = Setting { builder: &builder, layout: &layout, part };
-        match crate::rcat::solve::solve(setting, options.tolerance) {
+        match crate::rcat::solve::solve(setting, options) {
             Outcome::Final(solution) => Ok(solution),
             Outcome::Unnormalised(solution) if !options.use_chain => Ok(solution),
             Outcome::Failed(failure) if !options.use_chain => {

@@ -74,6 +74,7 @@ pub fn verify(
     let check = |(part, own): (&crate::part::Part, &crate::solution::PartSolution)| {
         let limit = match own.answer.as_ref().map(|answer| &answer.law) {
             Some(Law::Listed(..)) => max_states,
+            Some(Law::Closed(..)) => max_states.min(MAX_EXHAUSTIVE_STATES / part.components.len()),
             _ if own.factors.iter().any(|factor| factor.weights.is_endless()) => 0,
             _ => max_states.min(MAX_EXHAUSTIVE_STATES / part.components.len()),
         };

@@ -18,7 +18,10 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, ModelError> {
         [0xFF, 0xFE, ..] | [1..=255, 0, ..] => strictly(UTF_16LE, &bytes),
         [0xFE, 0xFF, ..] | [0, 1..=255, ..] => strictly(UTF_16BE, &bytes),
         [0xEF, 0xBB, 0xBF, ..] => Some(UTF_8.decode(&bytes).0.into_owned()),
-        _ => Some(String::from_utf8(bytes).unwrap_or_else(|error| mixed(error.as_bytes()))),
+        _ => Some(
+            String::from_utf8(bytes)
+                .unwrap_or_else(|error| declared(error.as_bytes()).unwrap_or_else(|| mixed(error.as_bytes()))),
+        ),
     }
     .ok_or_else(not_text)?;
     if text.bytes().take(4096).any(is_control) {
@@ -53,6 +56,13 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<String> {
     let (units, rest) = bytes.as_chunks::<4>();
     let text: String = units.iter().map(|&bytes| char::from_u32(unit(bytes))).collect::<Option<_>>()?;
     rest.is_empty().then(|| text.trim_start_matches('\u{FEFF}').into())
+}
+
+/// Follows the encoding that an XML declaration names.
+fn declared(bytes: &[u8]) -> Option<String> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let label = std::str::from_utf8(declaration).ok()?.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    strictly(Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.is_ascii_compatible())?, bytes)
 }
 
 /// Keeps what is valid UTF-8, since one pasted Latin-1 character should not garble the rest.

@@ -1,7 +1,11 @@
-//! Readers of model files. Each produces a checked [`prodform_model::Model`].
+//! Readers and writers of model files. Other tools' formats are translated into the `.pf` language.
 
 mod decode;
 mod pf;
+mod write;
+mod xml;
 
 pub use decode::{MAX_FILE_BYTES, decode, may_be_text};
 pub use pf::{read, read_assignment, read_names};
+pub use write::{Identifiers, Lowered, as_processes, write_jmva, write_pmif, write_process_nodes};
+pub use xml::translate;

@@ -23,6 +23,8 @@ pub enum ErrorKind {
     Value,
     /// A stated limit of size or nesting is exceeded.
     Limit,
+    /// The model has a feature that prodform, or the format to be written, lacks.
+    Unsupported,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

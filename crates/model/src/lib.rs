@@ -12,6 +12,7 @@ mod instance;
 mod model;
 mod moves;
 mod names;
+pub mod network;
 mod shaping;
 mod show;
 
@@ -22,7 +23,7 @@ pub use expr::{Builtin, Comparison, Expr, Exprs, List, Node};
 pub use instance::{Assignment, Instance};
 pub use model::{
     Action, Claim, Component, Definition, Draft, Function, Member, Model, Observable, Process, Rule, Section,
-    SectionMode, Slot, Step, StepText,
+    SectionMode, Slot, Step, StepText, Study,
 };
 pub use moves::{Move, State, Target};
 pub use names::{ActionId, ComponentId, Interner, Name, ProcessId, StepId};

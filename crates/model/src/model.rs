@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use prodform_algebra::Rational;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::error::Span;
 use crate::expr::{Expr, Exprs, List};
 use crate::names::{ActionId, ComponentId, Interner, Name, ProcessId, StepId};
+use crate::network::Network;
 
 /// A model as read, before any check.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +27,8 @@ pub struct Draft {
     pub shared: Vec<(ActionId, Span)>,
     pub measures: Vec<Definition>,
     pub claims: Vec<Claim>,
+    pub network: Network,
+    pub study: Option<Study>,
     /// The parameters whose values decided how many members a family has.
     pub family_sizes: Vec<Name>,
 }
@@ -33,6 +37,14 @@ pub struct Draft {
 pub struct Definition {
     pub name: Name,
     pub value: Expr,
+    pub span: Span,
+}
+
+/// A what-if study: the model is also solved with a parameter set to each of some values.
+#[derive(Clone, Debug)]
+pub struct Study {
+    pub parameter: Name,
+    pub values: Vec<Rational>,
     pub span: Span,
 }
 
@@ -181,6 +193,9 @@ pub struct Model {
     pub measures: Vec<Definition>,
     pub observables: FxHashMap<Name, Observable>,
     pub sections: Vec<Section>,
+    /// A model has either components or a network of stations.
+    pub network: Option<Network>,
+    pub study: Option<Study>,
     pub family_sizes: Vec<Name>,
 }
 

@@ -44,6 +44,14 @@ pub(crate) fn shaping_parameters(model: &Model) -> FxHashSet<Name> {
             shaping.search(rule.rate, &step.variables().collect::<Vec<_>>());
         }
     }
+    if let Some(network) = &model.network {
+        network.counts().for_each(|(count, _)| shaping.mark(count));
+        network
+            .stations
+            .iter()
+            .filter_map(|station| station.speed)
+            .for_each(|(jobs, speed)| _ = shaping.search(speed, &[jobs]));
+    }
     for definition in model.parameters.iter().rev() {
         if shaping.names.contains(&definition.name) {
             shaping.mark(definition.value);

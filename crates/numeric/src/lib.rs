@@ -30,6 +30,18 @@ pub trait Field: Clone + Zero + One + Sub<Output = Self> + Div<Output = Self> + 
 
 impl<T: Clone + Zero + One + Sub<Output = T> + Div<Output = T> + Send + Sync> Field for T {}
 
+/// Solves `matrix x = right` to about twelve digits. `None` if that fails.
+pub fn solve_linear(matrix: &Sparse<f64>, right: &[f64]) -> Option<Vec<f64>> {
+    let solution = linear::solve(matrix, right, 1e-13)?;
+    let scale = solution.iter().fold(0.0, |most, value| worst(most, value.abs()));
+    matrix
+        .times(&solution)
+        .iter()
+        .zip(right)
+        .all(|(got, wanted)| (got - wanted).abs() <= 1e-11 * scale)
+        .then_some(solution)
+}
+
 /// The larger of two numbers, where a NaN wins so that a failure cannot hide in a maximum.
 pub fn worst(a: f64, b: f64) -> f64 {
     if a.is_nan() || a > b { a } else { b }

@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Value,
     /// A stated limit of size or nesting is exceeded.
     Limit,
+    /// A file has a feature that cannot be analysed, or a model one that the target format cannot hold.
+    Unsupported,
 }
 
 /// Why a model or a setting was refused. `Display` gives the full diagnostic, with the line quoted.
@@ -57,6 +59,7 @@ impl Error {
             prodform_model::ErrorKind::Definition => ErrorKind::Definition,
             prodform_model::ErrorKind::Value => ErrorKind::Value,
             prodform_model::ErrorKind::Limit => ErrorKind::Limit,
+            prodform_model::ErrorKind::Unsupported => ErrorKind::Unsupported,
         };
         let place = error.span.and_then(|span| Place::new(span, file, text));
         Self(Box::new(Details { kind, message: error.message.into(), help: error.help.map(String::from), place }))

@@ -28,19 +28,22 @@
 
 #![warn(missing_docs)]
 
+mod convert;
 mod error;
 mod model;
+mod network;
 mod render;
 mod repair;
 mod report;
 mod settings;
 mod source;
 
+pub use convert::Format;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use report::{
-    Accuracy, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece, Repair, Report, Reversal, Step,
-    StepLine, Verdict, Verification,
+    Accuracy, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece, Repair,
+    Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict, Verification,
 };
 pub use settings::Settings;
 pub use source::Source;

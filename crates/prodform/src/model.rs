@@ -4,11 +4,13 @@ use std::fmt::Display;
 use std::path::Path;
 
 use prodform_analysis as analysis;
-use prodform_model::{Assignment, Instance, ModelError};
+use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
+use crate::convert::{Format, to_xml};
 use crate::error::Error;
+use crate::network::Stations;
 use crate::repair::repairs;
-use crate::report::{self, Report, Reversal};
+use crate::report::{self, Report, Reversal, StudyStep};
 use crate::settings::Settings;
 use crate::source::Source;
 
@@ -31,7 +33,7 @@ impl Model {
         Self::read(Source::new(text))
     }
 
-    /// Reads a model from a file.
+    /// Reads a model from a file: the model language, or a format that is recognised by its content.
     ///
     /// # Errors
     /// If the file cannot be read, or is not a valid model.
@@ -44,6 +46,7 @@ impl Model {
     /// # Errors
     /// If the source is not a valid model, or sets a parameter that the model lacks.
     pub fn read(source: Source) -> Result<Self, Error> {
+        let source = source.in_language()?;
         let inner = prodform_formats::read(&source.text, &source.assignments).map_err(|error| source.locate(error))?;
         Instance::new(&inner, &source.assignments).map_err(|error| source.locate(error))?;
         Ok(Self { source, inner })
@@ -73,11 +76,23 @@ impl Model {
     /// # Errors
     /// If a rate is negative, a move leads below zero, or the like. A model without an answer is not an error.
     pub fn solve(&self, settings: &Settings) -> Result<Report, Error> {
-        if settings.free.is_empty() {
-            self.solve_with(&self.source.assignments, settings)
-        } else {
-            self.solve_freely(settings)
+        if !settings.free.is_empty() {
+            return self.solve_freely(settings);
         }
+        let fixed = &self.source.assignments;
+        let Some((study, name)) =
+            self.inner.study.as_ref().map(|study| (study, self.inner.names.text(study.parameter)))
+        else {
+            return self.solve_with(fixed, settings);
+        };
+        let mut report = self.solve_with(fixed, settings)?;
+        for value in study.values.iter().filter(|_| fixed.iter().all(|own| own.name != name)) {
+            let source = self.source.with(Assignment { name: name.into(), value: value.clone() });
+            let step = Self::read(source)?;
+            let own = step.solve_with(&step.source.assignments, &settings.clone().explain(false))?;
+            report.study.push(StudyStep { parameter: name.into(), value: value.to_f64(), report: own });
+        }
+        Ok(report)
     }
 
     /// The same in symbols. A parameter stays a symbol even if it has a value, unless it shapes the state space.
@@ -95,10 +110,12 @@ impl Model {
     pub fn verify(&self, settings: &Settings) -> Result<Report, Error> {
         self.with_instance(&self.source.assignments, |instance| {
             instance.require_values()?;
-            let solution = analysis::solve(instance, settings.options())?;
-            let mut report = report::from_solution(instance, &solution, settings);
-            report.verification = Some(report::verification(instance, &solution, settings)?);
-            Ok(report)
+            let verify = |instance: &Instance| {
+                let solution = analysis::solve(instance, settings.options())?;
+                let check = report::verification(instance, &solution, settings)?;
+                Ok(Report { verification: Some(check), ..report::from_solution(instance, &solution, settings) })
+            };
+            stations(instance, settings).map_or_else(|| verify(instance), |own| own.verify(&verify))
         })
     }
 
@@ -108,7 +125,28 @@ impl Model {
     /// As for [`Self::derive`].
     pub fn reverse(&self, settings: &Settings) -> Result<Reversal, Error> {
         self.with_instance(&self.source.assignments, |instance| {
-            Ok(Reversal::new(&self.inner, analysis::reverse(instance, settings.options())?))
+            let reverse = |instance: &Instance| {
+                Ok(Reversal::new(instance.model, analysis::reverse(instance, settings.options())?))
+            };
+            stations(instance, settings)
+                .map_or_else(|| reverse(instance), |own| own.ask_processes(&own.exact_processes()?, &reverse))
+        })
+    }
+
+    /// The text of the model in a format. Values given by [`Self::set`] go into the XML formats.
+    ///
+    /// # Errors
+    /// If the format cannot hold something in the model, which is then named.
+    pub fn convert(&self, format: Format) -> Result<String, Error> {
+        let (assignments, settings) = (&self.source.assignments, Settings::default());
+        self.with_instance(assignments, |instance| match (format, stations(instance, &settings)) {
+            (Format::Pf | Format::Processes, _) if !assignments.is_empty() => {
+                let message = "the model language keeps its parameters, so values that were set would be lost";
+                Err(ErrorKind::Unsupported.error(message).help("convert without them, and define them in the result"))
+            }
+            (Format::Processes, Some(own)) => Ok(own.exact_processes()?.text),
+            (Format::Pf | Format::Processes, _) => Ok(self.source.text.clone()),
+            _ => to_xml(instance, assignments, format),
         })
     }
 
@@ -117,18 +155,30 @@ impl Model {
             if !instance.missing().is_empty() {
                 return self.derived(instance, settings);
             }
-            let mut report = report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings);
-            if settings.explain {
-                report.explanation = report::steps(analysis::derive(instance, settings.options(), true)?.steps);
-            }
-            report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
-            Ok(report)
+            let solve = |instance: &Instance| {
+                Ok(report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings))
+            };
+            let Some(stations) = stations(instance, settings) else {
+                let mut report = solve(instance)?;
+                if settings.explain {
+                    report.explanation = report::steps(analysis::derive(instance, settings.options(), true)?.steps);
+                }
+                report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
+                return Ok(report);
+            };
+            let explanation = if settings.explain { self.derived(instance, settings)?.explanation } else { Vec::new() };
+            Ok(Report { explanation, ..stations.solve(&solve)? })
         })
     }
 
     fn derived(&self, instance: &Instance, settings: &Settings) -> Result<Report, ModelError> {
-        let mut report =
-            report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?);
+        let derive = |instance: &Instance| {
+            Ok(report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?))
+        };
+        if let Some(stations) = stations(instance, settings) {
+            return stations.derive(&derive);
+        }
+        let mut report = derive(instance)?;
         report.repairs = repairs(&self.source.text, &self.source.assignments, instance, &report, settings);
         Ok(report)
     }
@@ -142,6 +192,10 @@ impl Model {
         let trial: Vec<_> = names.iter().map(|name| Assignment { name: name.clone(), value: 1.into() }).collect();
         self.with_instance(&[&fixed[..], &trial].concat(), |instance| {
             names.iter().try_for_each(|name| instance.model.require_continuous(name))?;
+            if instance.model.network.is_some() {
+                let error = ErrorKind::Unsupported.error("free parameters are sought only in models of processes");
+                return Err(error.help("`prodform convert --to processes` writes a network that way"));
+            }
             instance.require_values()
         })?;
         let found = analysis::find_values(&self.inner, fixed, &names, SEARCH_STARTS, settings.options());
@@ -159,4 +213,8 @@ impl Model {
             .and_then(|instance| work(&instance))
             .map_err(|error| self.source.locate(error))
     }
+}
+
+fn stations<'a>(instance: &'a Instance<'a>, settings: &'a Settings) -> Option<Stations<'a>> {
+    instance.model.network.as_ref().map(|network| Stations { instance, network, settings })
 }

@@ -10,12 +10,21 @@ pub struct Settings {
     pub(crate) max_states: usize,
     pub(crate) explain: bool,
     pub(crate) repairs: bool,
+    pub(crate) approximate: bool,
     pub(crate) free: Vec<String>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { tolerance: 1e-9, states: 20, max_states: 2_000_000, explain: false, repairs: true, free: Vec::new() }
+        Self {
+            tolerance: 1e-9,
+            states: 20,
+            max_states: 2_000_000,
+            explain: false,
+            repairs: true,
+            approximate: false,
+            free: Vec::new(),
+        }
     }
 }
 
@@ -61,6 +70,13 @@ impl Settings {
         Self { repairs, ..self }
     }
 
+    /// Whether a network of stations that is too large for the exact methods gets a labelled approximation.
+    /// By default it gets no numbers.
+    #[must_use]
+    pub fn approximate(self, approximate: bool) -> Self {
+        Self { approximate, ..self }
+    }
+
     /// Parameters whose values [`crate::Model::solve`] is to choose so that there is a product form.
     /// Each may be a list, with ranges: `"p, gamma[1..3]"`.
     #[must_use]
@@ -69,6 +85,11 @@ impl Settings {
     }
 
     pub(crate) fn options(&self) -> prodform_analysis::Options {
-        prodform_analysis::Options { tolerance: self.tolerance, max_states: self.max_states, use_chain: true }
+        prodform_analysis::Options {
+            tolerance: self.tolerance,
+            max_states: self.max_states,
+            use_chain: true,
+            listed: self.states,
+        }
     }
 }

@@ -25,13 +25,15 @@ use crate::error::{Error, ErrorKind};
 pub struct Source {
     name: String,
     pub(crate) text: String,
+    /// Statements to append, once the text is in the model language.
+    added: String,
     pub(crate) assignments: Vec<Assignment>,
 }
 
 impl Source {
     /// From text.
     pub fn new(text: impl Into<String>) -> Self {
-        Self { name: "model".into(), text: text.into(), assignments: Vec::new() }
+        Self { name: "model".into(), text: text.into(), added: String::new(), assignments: Vec::new() }
     }
 
     /// From a file, in any of the encodings that [`Self::from_reader`] takes.
@@ -67,7 +69,7 @@ impl Source {
         }
         let in_file = |error: ModelError| ModelError { message: format!("{name}: {}", error.message).into(), ..error };
         let text = decode(bytes).map_err(|error| Error::located(in_file(error), &name, ""))?;
-        Ok(Self { name, text, assignments: Vec::new() })
+        Ok(Self { name, ..Self::new(text) })
     }
 
     /// Gives a parameter a value in place of its definition. The value may be any constant expression, such as
@@ -83,8 +85,21 @@ impl Source {
     /// Adds the statement `measure name = expression`.
     #[must_use]
     pub fn measure(mut self, name: &str, expression: &str) -> Self {
-        self.text += &format!("\nmeasure {name} = {expression}");
+        self.added += &format!("\nmeasure {name} = {expression}");
         self
+    }
+
+    /// Translates another tool's file into the model language, and appends the added statements.
+    pub(crate) fn in_language(mut self) -> Result<Self, Error> {
+        if let Some(text) = prodform_formats::translate(&self.text).map_err(|error| self.locate(error))? {
+            (self.text, self.name) = (text, format!("{} (converted to .pf)", self.name));
+        }
+        self.text += &std::mem::take(&mut self.added);
+        Ok(self)
+    }
+
+    pub(crate) fn with(&self, assignment: Assignment) -> Self {
+        Self { assignments: [&self.assignments[..], &[assignment]].concat(), ..self.clone() }
     }
 
     pub(crate) fn assignment(&self, name: &str, value: impl Display) -> Result<Assignment, Error> {

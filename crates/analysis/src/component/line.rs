@@ -81,7 +81,8 @@ impl<'a> Builder<'a> {
             }
         }
         let moves_alone = |node, step| diagram.from(node).iter().any(|t| t.step == step && t.label.input().is_none());
-        diagram.self_sufficient = (1..diagram.nodes.len()).all(|node| moves_alone(node - 1, 1) && moves_alone(node, -1));
+        diagram.self_sufficient =
+            (1..diagram.nodes.len()).all(|node| moves_alone(node - 1, 1) && moves_alone(node, -1));
         Some(diagram)
     }
 

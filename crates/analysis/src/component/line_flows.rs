@@ -56,9 +56,13 @@ impl<'a, S: Scalar> Diagram<'a, S> {
 
     pub(super) fn visit_line<'c>(&'c self, inputs: &[S], visit: &mut impl FnMut(&Neighbourhood<'c, 'a, S>)) {
         let busiest = self.from(self.nodes.len() - 1).len();
-let process = self.nodes[0].process;
-        let mut around =
-            Neighbourhood { region: Region::single(&self.nodes[0]), node: 0, outgoing: Vec::with_capacity(busiest), incoming: Vec::with_capacity(busiest) };
+        let process = self.nodes[0].process;
+        let mut around = Neighbourhood {
+            region: Region::single(&self.nodes[0]),
+            node: 0,
+            outgoing: Vec::with_capacity(busiest),
+            incoming: Vec::with_capacity(busiest),
+        };
         for (node, first, last) in self.classes() {
             let mut show = |level: Level, first, last| {
                 (around.region, around.node) = (Region { first: State::at(process, first), last }, node);

@@ -51,7 +51,9 @@ pub enum Start {
 impl<'a, S: Scalar> Diagram<'a, S> {
     fn reachable(&self, live: &[bool]) -> Vec<bool> {
         let mut seen = vec![self.self_sufficient; self.nodes.len()];
- if self.self_sufficient { return seen; }
+        if self.self_sufficient {
+            return seen;
+        }
         let mut pending = vec![self.initial];
         seen[self.initial] = true;
         while let Some(node) = pending.pop() {
@@ -79,8 +81,10 @@ impl<'a, S: Scalar> Diagram<'a, S> {
 
     /// The closed classes under the `steady` inputs, among the states that the `ever` possible ones lead to.
     pub fn closed_classes(&self, ever: &[bool], steady: &[bool]) -> Vec<Vec<u32>> {
-        if self.self_sufficient { return vec![(0..self.nodes.len() as u32).collect()]; }
- let seen = self.reachable(ever);
+        if self.self_sufficient {
+            return vec![(0..self.nodes.len() as u32).collect()];
+        }
+        let seen = self.reachable(ever);
         let mut classes = closed_classes(&self.graph(|transition| transition.label.is_live(steady)));
         classes.retain(|class| seen[class[0] as usize]);
         classes

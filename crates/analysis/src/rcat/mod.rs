@@ -11,6 +11,7 @@
 //! [`extended`] and [`exclusion`] test weaker ones. The conditions are written once, over [`crate::scalar::Scalar`].
 
 mod answer;
+mod closed;
 pub mod conditions;
 pub mod connectivity;
 pub mod endless;

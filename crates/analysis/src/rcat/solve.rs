@@ -54,7 +54,7 @@ impl From<Finding> for Halt {
 }
 
 /// Repeats the attempt, with larger cuts, for as long as a cut-off component asks for that.
-pub fn solve(setting: Setting, tolerance: f64) -> Outcome {
+pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
     let mut radii: FxHashMap<ComponentId, i64> = FxHashMap::default();
     let mut previous = None;
     loop {
@@ -67,8 +67,9 @@ pub fn solve(setting: Setting, tolerance: f64) -> Outcome {
                 return previous.unwrap_or(Outcome::Failed(Failure { findings: vec![why], ..Failure::default() }));
             }
         };
-        let mut attempt = Attempt { system: &system, tolerance, wanted_radii: Vec::new() };
+        let mut attempt = Attempt { system: &system, tolerance: options.tolerance, wanted_radii: Vec::new() };
         let outcome = match attempt.run() {
+            Ok(Outcome::Unnormalised(solution)) => super::closed::normalise_queues(&system, solution, options),
             Ok(outcome) => outcome,
             Err(Halt::Unstable(why)) => {
                 Outcome::Final(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, why))

@@ -6,6 +6,8 @@ use prodform_model::Comparison;
 pub enum Kind {
     Word,
     Number,
+    /// Text in double quotes, in which a quote is doubled.
+    Quoted,
     Infinity,
     Compare(Comparison),
     Plus,
@@ -87,6 +89,7 @@ pub fn token_at(text: &str, mut at: usize) -> Token {
             [b'{', ..] => (Kind::OpenCurly, 1),
             [b'}', ..] => (Kind::CloseCurly, 1),
             [b':', ..] => (Kind::Colon, 1),
+            [b'"', ..] => quoted_length(&bytes[at..]).map_or((Kind::Unknown, 1), |length| (Kind::Quoted, length)),
             [b';', ..] => (Kind::Semicolon, 1),
             _ => match beyond_ascii(text, at) {
                 (Some(kind), length) => (kind, length),
@@ -149,6 +152,18 @@ fn word(text: &str, start: usize) -> (Kind, usize) {
         _ => Kind::Word,
     };
     (kind, length)
+}
+
+fn quoted_length(bytes: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    loop {
+        match bytes[at..] {
+            [b'"', b'"', ..] => at += 2,
+            [b'"', ..] => return Some(at + 1),
+            [] | [b'\n', ..] => return None,
+            _ => at += 1,
+        }
+    }
 }
 
 fn number_length(text: &str) -> usize {

@@ -10,6 +10,8 @@
 //!            | "measure" name "=" expr
 //!            | "critical" name [ "stops" "others" ] ":" expr { "," expr }
 //!            | "for" ranges "{" model "}"
+//!            | "vary" name "in" "{" expr { "," expr } "}"
+//!            | a statement of [`stations`]
 //! branch     = "(" name [ "->" name ] "," expr ")" "." term
 //! term       = name [ "(" expr { "," expr } ")" ]
 //! guard      = expr { "," expr }
@@ -32,6 +34,7 @@ mod lexer;
 mod rule;
 mod spelling;
 mod statement;
+mod stations;
 
 use prodform_algebra::Rational;
 use prodform_model::{Assignment, Draft, ErrorKind, Expr, List, Model, ModelError, StepId, StepText};
@@ -66,7 +69,7 @@ impl<'a> Parser<'a> {
             steps: FxHashMap::default(),
             families: Families::new(assignments),
             known_indices: FxHashMap::default(),
- known_guards: FxHashMap::default(),
+            known_guards: FxHashMap::default(),
             context: Context::Plain,
             nesting: 0,
             marks: 0,

@@ -18,7 +18,9 @@ struct Rate {
 /// Whether `(action, ...` or `(action -> ...` comes next, rather than an expression in brackets.
 pub fn starts_activity(mut ahead: Cursor) -> bool {
     let is_action = |inside: &str| inside.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    if ahead.token.kind == Kind::Open && ahead.phrase(b',').is_some_and(|phrase| is_action(&phrase[1..phrase.len() - 1])) {
+    if ahead.token.kind == Kind::Open
+        && ahead.phrase(b',').is_some_and(|phrase| is_action(&phrase[1..phrase.len() - 1]))
+    {
         return true;
     }
     if !(ahead.open(Kind::Open) && ahead.take(Kind::Word)) {
@@ -70,7 +72,8 @@ impl Parser<'_> {
         if self.cursor.token.kind != Kind::Open {
             return Ok(List::default());
         }
-        let (start, phrase) = (self.cursor.token.start, self.cursor.phrase(b')').filter(|phrase| self.families.is_plain(phrase)));
+        let (start, phrase) =
+            (self.cursor.token.start, self.cursor.phrase(b')').filter(|phrase| self.families.is_plain(phrase)));
         if let Some((phrase, &known)) = phrase.and_then(|phrase| self.known_indices.get_key_value(phrase)) {
             self.cursor.skip(phrase.len());
             return Ok(known);
@@ -78,12 +81,14 @@ impl Parser<'_> {
         self.cursor.open(Kind::Open);
         let indices = self.items(Kind::Close, "`,` or `)`")?;
         let list = self.draft.exprs.list(&indices);
-        self.known_indices.extend(phrase.filter(|phrase| phrase.len() == self.cursor.taken_since(start)).zip(Some(list)));
+        self.known_indices
+            .extend(phrase.filter(|phrase| phrase.len() == self.cursor.taken_since(start)).zip(Some(list)));
         Ok(list)
     }
 
     fn guard(&mut self) -> Parsed<Expr> {
-        let (start, line) = (self.cursor.token.start, self.cursor.phrase(b'\n').filter(|line| self.families.is_plain(line)));
+        let (start, line) =
+            (self.cursor.token.start, self.cursor.phrase(b'\n').filter(|line| self.families.is_plain(line)));
         if let Some(&(known, length)) = line.and_then(|line| self.known_guards.get(line)) {
             self.cursor.skip(length);
             return Ok(known);
@@ -146,7 +151,11 @@ impl Parser<'_> {
     fn rate(&mut self) -> Parsed<Rate> {
         if matches!(self.cursor.token.kind, Kind::Number | Kind::Infinity) && self.cursor.is_followed_by(b')') {
             let passive = self.cursor.take(Kind::Infinity);
-            return Ok(Rate { weight: if passive { self.draft.exprs.integer(1) } else { self.number()? }, passive, pi_argument: None });
+            return Ok(Rate {
+                weight: if passive { self.draft.exprs.integer(1) } else { self.number()? },
+                passive,
+                pi_argument: None,
+            });
         }
         self.marks = 0;
         let (whole, span): (Expr, Span) = self.spanned(|parser| parser.expr_in(Context::Rate))?;

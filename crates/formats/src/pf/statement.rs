@@ -1,6 +1,6 @@
 //! Statements: definitions, declarations and the system equation.
 
-use prodform_model::{Builtin, Claim, Definition, ErrorKind, Function, List, Member, Node, SectionMode, Span};
+use prodform_model::{Builtin, Claim, Definition, ErrorKind, Function, List, Member, Node, SectionMode, Span, Study};
 
 use super::expression::Context;
 use super::lexer::{EQUALS, Kind};
@@ -30,9 +30,16 @@ impl Parser<'_> {
             "signed" => Self::signed,
             "measure" => Self::measure,
             "critical" => Self::critical,
+            "station" => Self::station,
+            "arrivals" => Self::arrivals,
+            "jobs" => Self::jobs,
+            "vary" => Self::study,
+            _ if self.cursor.token.kind == Kind::Quoted => return self.class_at_station(),
             _ => return self.equation(),
         };
-        if self.cursor.next_kind() != Kind::Word {
+        let takes_value = matches!(self.cursor.lexeme(), "arrivals" | "jobs") && self.cursor.is_followed_by(b' ');
+        let next = self.cursor.next_kind();
+        if !(matches!(next, Kind::Word | Kind::Quoted | Kind::Number) || (takes_value && next == Kind::Open)) {
             return self.equation();
         }
         self.cursor.advance();
@@ -71,6 +78,24 @@ impl Parser<'_> {
         Ok(())
     }
 
+    fn study(&mut self) -> Parsed<()> {
+        let (name, span) = self.spanned(|parser| parser.name("the name of a parameter"))?;
+        if !(self.cursor.take_word("in") && self.cursor.open(Kind::OpenCurly)) {
+            return Err(self.cursor.unexpected("`in` and a list of values, such as `{1, 2, 5}`"));
+        }
+        let values = self
+            .items(Kind::CloseCurly, "`,` or `}`")?
+            .into_iter()
+            .map(|value| self.constant(value, span))
+            .collect::<Parsed<_>>()?;
+        match self.draft.study.replace(Study { parameter: self.draft.names.intern(&name), values, span }) {
+            Some(_) => Err(ErrorKind::Definition
+                .at(span, "a model can vary only one parameter")
+                .help("use `--set` for the other")),
+            None => Ok(()),
+        }
+    }
+
     fn critical(&mut self) -> Parsed<()> {
         let name = self.name("the name of the section")?;
         let section = self.draft.names.intern(&name);
@@ -92,6 +117,10 @@ impl Parser<'_> {
     fn equation(&mut self) -> Parsed<()> {
         let start = self.cursor;
         let (names, ranged) = self.names("a definition, a rule or the system equation")?;
+        if self.cursor.is_word("at") {
+            self.cursor = start;
+            return self.class_at_station();
+        }
         let indices = self.indices()?;
         if ranged || !self.cursor.take_operator(EQUALS) {
             self.cursor = start;

@@ -97,6 +97,13 @@ pub fn find_open_names(model: &mut Model) -> Result<(), ModelError> {
     for function in model.functions.values() {
         uses.note(function.body, &function.arguments, function.span)?;
     }
+    if let Some(network) = &model.network {
+        network.exprs().try_for_each(|(expr, span)| uses.note(expr, &[], span))?;
+        network
+            .stations
+            .iter()
+            .try_for_each(|own| own.speed.map_or(Ok(()), |(jobs, speed)| uses.note(speed, &[jobs], own.span)))?;
+    }
     let mut seen_steps = vec![false; model.steps.len()];
     for component in model.component_ids() {
         let initial = model.component(component).initial;

@@ -1,9 +1,9 @@
 //! The command line.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use prodform::{Error, Settings, Source};
+use prodform::{Error, Format, Settings, Source};
 
 /// How many states of each marginal the terminal report lists unless told otherwise.
 const STATES_ON_TERMINAL: usize = 6;
@@ -30,6 +30,58 @@ pub enum Command {
     Verify(Common),
     /// Print the reversed process as a model
     Reverse(Common),
+    /// Write the model in another format
+    Convert(Convert),
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The model file, or - for standard input
+    model: PathBuf,
+    /// The file to write [default: standard output]
+    pub output: Option<PathBuf>,
+    /// The format [default: by the output's extension (.xml is PMIF), else pf]
+    #[arg(long, value_name = "FORMAT")]
+    to: Option<Target>,
+    /// Give a parameter a value (repeatable)
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Target {
+    Pf,
+    Processes,
+    Jmva,
+    #[value(alias = "xml")]
+    Pmif,
+    Gpmif,
+}
+
+impl Convert {
+    pub fn source(&self) -> Result<Source, Error> {
+        source(&self.model, &self.set)
+    }
+
+    /// `None` if the output's extension names no format.
+    pub fn format(&self) -> Option<Format> {
+        let by_extension = |path: &PathBuf| Target::from_str(path.extension()?.to_str()?, true).ok();
+        Some(match self.to.or(self.output.as_ref().map_or(Some(Target::Pf), by_extension))? {
+            Target::Pf => Format::Pf,
+            Target::Processes => Format::Processes,
+            Target::Jmva => Format::Jmva,
+            Target::Pmif => Format::Pmif,
+            Target::Gpmif => Format::Gpmif,
+        })
+    }
+}
+
+fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
+    let source = match model.to_str() {
+        Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
+        _ => Source::from_path(model)?,
+    };
+    values.iter().try_fold(source, |source, (name, value)| source.set(name, value))
 }
 
 #[derive(Args)]
@@ -66,6 +118,9 @@ pub struct Solve {
     /// Find values of these parameters that give a product form
     #[arg(long, value_name = "NAME,...")]
     pub free: Vec<String>,
+    /// Where a network of stations is too large for the exact methods, give an estimate with bounds
+    #[arg(long)]
+    pub approximate: bool,
     #[command(flatten)]
     pub explanation: Explanation,
 }
@@ -117,11 +172,7 @@ fn assignment(text: &str) -> Result<(String, String), String> {
 
 impl Common {
     pub fn source(&self) -> Result<Source, Error> {
-        let source = match self.model.to_str() {
-            Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
-            _ => Source::from_path(&self.model)?,
-        };
-        self.set.iter().try_fold(source, |source, (name, value)| source.set(name, value))
+        source(&self.model, &self.set)
     }
 
     pub fn settings(&self) -> Result<Settings, Error> {

@@ -1,6 +1,7 @@
 //! The `prodform` program: a thin shell over the library.
 
 mod arguments;
+mod output;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
@@ -22,7 +23,12 @@ fn main() -> ExitCode {
 fn run(command: &Command) -> Result<ExitCode, Error> {
     match command {
         Command::Solve(solve) => {
-            let settings = solve.common.settings()?.explain(solve.explanation.is_wanted()).free(&solve.free);
+            let settings = solve
+                .common
+                .settings()?
+                .explain(solve.explanation.is_wanted())
+                .free(&solve.free)
+                .approximate(solve.approximate);
             let mut source =
                 solve.measure.iter().fold(solve.common.source()?, |source, (name, value)| source.measure(name, value));
             if let Some(condition) = &solve.probability {
@@ -44,6 +50,17 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
         Command::Reverse(common) => {
             let settings = common.settings()?;
             Ok(present_reversal(common, &Model::read(common.source()?)?.reverse(&settings)?))
+        }
+        Command::Convert(convert) => {
+            let Some(format) = convert.format() else {
+                return Ok(fail(&"error: the name of the output does not tell its format; give one with `--to`"));
+            };
+            let text = Model::read(convert.source()?)?.convert(format)?;
+            Ok(match convert.output.as_ref().map(|path| (path, output::replace(path, &text))) {
+                None => emit(true, |out| out.write_all(text.as_bytes())),
+                Some((_, Ok(()))) => ExitCode::SUCCESS,
+                Some((path, Err(error))) => fail(&format!("error: cannot write {}: {error}", path.display())),
+            })
         }
         Command::Verify(common) => {
             let settings = common.settings()?;

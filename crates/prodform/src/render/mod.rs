@@ -5,6 +5,7 @@ mod export;
 mod infix;
 mod latex;
 mod layout;
+mod stations;
 mod terminal;
 
 pub use export::{matlab, sympy};

@@ -6,17 +6,18 @@ use prodform_analysis::rounded;
 
 use super::derivation::{explanation, formulas};
 use super::layout::{table, wrapped};
+use super::stations::{stations, study};
 use crate::report::{ComponentReport, Report, Verdict, Verification};
 
 /// Longer lists are cut to [`SUMMARY_ROWS`].
 pub const MAX_ROWS: usize = 24;
 pub const SUMMARY_ROWS: usize = 10;
 
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     if value.is_finite() { rounded(value, 6) } else { "infinite".into() }
 }
 
-fn optional(value: Option<f64>) -> String {
+pub fn optional(value: Option<f64>) -> String {
     value.map_or(String::new(), number)
 }
 
@@ -60,15 +61,21 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
         shown.sort_by(|a, b| b.1.mean.unwrap_or(0.0).total_cmp(&a.1.mean.unwrap_or(0.0)));
         shown.truncate(SUMMARY_ROWS);
     }
+    if let Some(system) = &report.system {
+        stations(system, &shown, report.components.len(), out)?;
+        marginals(report, &shown, out)?;
+        return study(report, out);
+    }
     factors(report, &shown, out)?;
     components(report, &shown, out)?;
+    marginals(report, &shown, out)?;
     actions(report, out)?;
     if !report.measures.is_empty() {
         writeln!(out, "\nMeasures")?;
         let row = |(name, value): (&str, &Option<f64>)| vec![name.into(), value.map_or("no value".into(), number)];
         table(out, &report.measures.iter().map(row).collect::<Vec<_>>())?;
     }
-    Ok(())
+    study(report, out)
 }
 
 fn findings(report: &Report, out: &mut dyn Write) -> fmt::Result {
@@ -170,6 +177,11 @@ fn components(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn
         };
         table(out, &std::iter::once(heading).chain(shown.iter().map(row)).collect::<Vec<_>>())?;
     }
+    Ok(())
+}
+
+fn marginals(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Write) -> fmt::Result {
+    let (count, is_summary) = (report.components.len(), shown.len() < report.components.len());
     if shown.iter().any(|(_, own)| !own.marginal.is_empty() && (!is_summary || own.mean.is_none())) {
         writeln!(
             out,

@@ -152,3 +152,45 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
     });
     report
 }
+
+/// The derivation of a BCMP product form.
+pub fn bcmp_steps(formulas: &Formulas) -> [Step; 3] {
+    let step = |title: &str, text: &str, equations: Vec<(String, &String, &str)>| {
+        let equation = |(left, right, note): (String, &String, &str)| StepLine::Equation {
+            left,
+            right: right.clone(),
+            note: note.into(),
+        };
+        let lines = std::iter::once(StepLine::Text { text: text.into() }).chain(equations.into_iter().map(equation));
+        Step { title: title.into(), lines: lines.collect() }
+    };
+    let defined = |prefix: &str| {
+        formulas
+            .definitions
+            .iter()
+            .filter(|own| own.0.starts_with(prefix))
+            .map(|(name, value)| (name.into(), value, ""))
+            .collect()
+    };
+    let pieces = formulas
+        .factors
+        .iter()
+        .flat_map(|(name, own)| own.pieces.iter().map(move |piece| (format!("pi_{name}"), &piece.formula, "")));
+    [
+        step(
+            "Traffic equations",
+            "The flow into each station equals the flow out. That fixes the visits, per arrival or per cycle.",
+            defined("v_"),
+        ),
+        step(
+            "Work",
+            "The work that a class brings to a station is its flow times its mean service time.",
+            defined("rho_"),
+        ),
+        step(
+            "Factors",
+            "By the BCMP theorem, each station's factor depends on that work and on its speed alone.",
+            pieces.collect(),
+        ),
+    ]
+}

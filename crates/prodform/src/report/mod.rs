@@ -3,17 +3,20 @@
 mod formulas;
 mod map;
 mod numeric;
+mod stations;
 mod verification;
 
 use std::fmt;
 
 pub use formulas::{ComponentFormulas, Formulas, Piece, Step, StepLine};
-pub(crate) use formulas::{from_derivation, steps};
+pub(crate) use formulas::{bcmp_steps, from_derivation, steps};
 pub use map::Map;
 pub(crate) use numeric::from_solution;
 use prodform_analysis as analysis;
 use serde::Serialize;
-pub(crate) use verification::verification;
+pub use stations::{ChainReport, ClassReport, StationReport, StudyStep, SystemReport};
+pub(crate) use stations::{from_network, from_network_formulas, system};
+pub(crate) use verification::{from_residuals, verification};
 
 /// More findings of one kind than this are counted, not listed.
 const MAX_FINDINGS_OF_A_KIND: usize = 50;
@@ -63,7 +66,8 @@ pub struct ComponentReport {
     pub mean: Option<f64>,
     /// Absent or infinite like the mean.
     pub variance: Option<f64>,
-    /// The probability that the index is positive.
+    /// The probability that the index is positive. For a station with several servers, the share of them that is
+    /// busy; for a delay, the mean.
     pub utilisation: Option<f64>,
     /// The mean of each index, if there are several.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -84,6 +88,9 @@ pub struct ComponentReport {
     /// The factor in the states nearest zero, where it differs from the marginal.
     #[serde(skip_serializing_if = "Map::is_empty")]
     pub weights: Map<f64>,
+    /// If the component is a station.
+    #[serde(flatten)]
+    pub station: Option<Box<StationReport>>,
 }
 
 /// How far the numbers can be trusted.
@@ -185,6 +192,12 @@ pub struct Report {
     pub throughputs: Map<f64>,
     /// The factor and measures of each component.
     pub components: Map<ComponentReport>,
+    /// For a network of stations, the measures of the whole.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub system: Option<SystemReport>,
+    /// The answer for each value in the model's `vary` statement.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub study: Vec<StudyStep>,
     /// The named measures. One that could not be computed has no value, and a finding.
     pub measures: Map<Option<f64>>,
     /// The natural logarithm of the sum, over the reachable states, of the product of the factors.
@@ -242,7 +255,7 @@ impl Report {
         }
     }
 
-    fn new<'a>(
+    pub(crate) fn new<'a>(
         model: &prodform_model::Model,
         verdict: analysis::Verdict,
         findings: impl IntoIterator<Item = &'a analysis::Finding>,
@@ -273,7 +286,10 @@ impl Finding {
     fn new(model: &prodform_model::Model, finding: &analysis::Finding) -> Self {
         Self {
             kind: finding.kind.name().into(),
-            component: finding.component.map(|id| model.component(id).name.clone()),
+            component: finding.component.map(|id| match &model.network {
+                Some(network) => network.station_names.text(id.index()).into(),
+                None => model.component(id).name.clone(),
+            }),
             action: finding.action.map(|id| model.action_names.text(id).into()),
             state: finding.component.zip(finding.state.as_ref()).map(|(id, state)| model.show_state(id, state)),
             message: finding.message.clone(),

@@ -6,6 +6,7 @@ use prodform_algebra::FAR;
 use prodform_analysis::{ALL_LEVELS, Basis, Distribution, Kind, Law, PartSolution, Solution, map_all, named_measures};
 use prodform_model::{ComponentId, Instance, Model, State};
 
+use super::stations::{from_queue, method_name};
 use super::{Accuracy, ComponentReport, Finding, Map, Report};
 use crate::settings::Settings;
 
@@ -64,6 +65,7 @@ fn method(solution: &Solution) -> String {
         let numbers = match part.answer.as_ref().map(|answer| &answer.law) {
             None => return basis_name(part.basis).to_owned(),
             Some(Law::Independent) => "the factors",
+            Some(Law::Closed(method, ..)) => method_name(*method),
             Some(Law::Exclusive(..)) => "the factors, normalised over the valid states",
             Some(Law::Listed(..)) if part.basis != Basis::JointChain => {
                 "the factors, normalised over the reachable states"
@@ -83,10 +85,11 @@ fn method(solution: &Solution) -> String {
 }
 
 fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) -> Option<ComponentReport> {
-    let (marginal, factor) = (solution.marginal(id), solution.factor(id));
+    let (marginal, factor) = (solution.marginal(id).filter(|_| solution.queue(id).is_none()), solution.factor(id));
     let by_state =
         |states: &[(State, f64)]| Map::new(states.iter().map(|(state, p)| (model.show_state(id, state), *p)));
     let mut report = (marginal.is_some() || factor.is_some()).then(ComponentReport::default)?;
+    report = solution.queue(id).map_or(report, |queue| from_queue(queue, count));
     if let Some(factor) = factor {
         (report.shape, report.load, report.factor) = (Some(factor.shape.into()), factor.load, factor.weights.formula());
         if !marginal.is_some_and(|marginal| std::ptr::eq(marginal, &factor.weights)) {

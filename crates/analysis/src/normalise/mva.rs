@@ -1,0 +1,45 @@
+//! Exact mean value analysis, for centres of fixed speed 1 and delays. Its numbers stay near 1 at any size.
+
+use prodform_numeric::Wide;
+
+use super::lattice::Lattice;
+use super::{Centre, Speeds};
+
+/// The most queue lengths to remember.
+const MAX_MEMORY: usize = 10_000_000;
+
+/// The normalising constant at every point, from the throughputs. `None` if that needs too much memory.
+pub fn constants(lattice: &Lattice, centres: &[Centre]) -> Option<Vec<Wide>> {
+    let (delays, queues): (Vec<&Centre>, Vec<_>) = centres.iter().partition(|centre| centre.speeds == Speeds::Delay);
+    let (width, kept) = (queues.len(), (lattice.strides.last().map_or(0, |own| own.1) + 1).next_power_of_two());
+    let column =
+        |centres: &[&Centre], chain: usize| centres.iter().map(|centre| centre.demands[chain]).collect::<Vec<f64>>();
+    let chains = 0..lattice.populations.len();
+    let demands: Vec<Vec<f64>> = chains.clone().map(|chain| column(&queues, chain)).collect();
+    let thinking: Vec<f64> = chains.map(|chain| column(&delays, chain).iter().sum()).collect();
+    // Each entry is 1 more than a queue length: what an arriving job finds, and itself.
+    let mut seen = (width * kept <= MAX_MEMORY).then(|| vec![1.0; width * kept])?;
+    let (mut constants, mut next) = (vec![Wide::ONE; lattice.size()], vec![1.0; width]);
+    for point in 1..lattice.size() {
+        next.fill(1.0);
+        for (chain, lower) in lattice.below(point) {
+            let (before, demands) = (&seen[(lower & (kept - 1)) * width..][..width], &demands[chain]);
+            let throughput = lattice.count(point, (chain, lower)) as f64 / (thinking[chain] + dot(before, demands));
+            next.iter_mut()
+                .zip(before)
+                .zip(demands)
+                .for_each(|((length, before), demand)| *length += throughput * demand * before);
+            constants[point] = constants[lower] / throughput.into();
+        }
+        seen[(point & (kept - 1)) * width..][..width].copy_from_slice(&next);
+    }
+    Some(constants)
+}
+
+/// In four independent sums, which the processor can work on at once.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (a, b, mut sums) = (a.chunks_exact(4), b.chunks_exact(4), [0.0; 4]);
+    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(a, b)| a * b).sum();
+    a.zip(b).for_each(|(a, b)| (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]));
+    rest + sums.iter().sum::<f64>()
+}

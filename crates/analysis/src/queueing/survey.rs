@@ -1,0 +1,339 @@
+//! A network in numbers, checked against the conditions of the BCMP theorem.
+
+use prodform_algebra::{Formula, with_budget};
+use prodform_model::network::{Discipline, Network, Tabulated, TabulatedChain, TabulatedStop};
+use prodform_model::{Algebra, ErrorKind, Instance, ModelError};
+use prodform_numeric::{Wide, relative_gap};
+
+use super::numbers::{count, float, formula, servers, speed, speeds};
+use super::traffic::{Routing, Stop, Traffic};
+use crate::finding::{Finding, Kind, Verdict, rounded};
+use crate::normalise::Speeds;
+
+/// A load this close to 1 is worked out again in exact arithmetic.
+const BORDERLINE: f64 = 1e-6;
+/// Files round the visits that they state.
+const VISITS_TOLERANCE: f64 = 1e-3;
+
+pub type Outcome<T> = Result<T, Refusal>;
+
+pub enum Refusal {
+    Input(ModelError),
+    Verdict(Verdict, Vec<Finding>),
+    /// The network is beyond BCMP, but has one exponential class, so the general theorems can take it.
+    Processes,
+}
+
+impl Refusal {
+    pub fn undecided(finding: Finding) -> Self {
+        Self::Verdict(Verdict::Undecided, vec![finding])
+    }
+}
+
+impl From<ModelError> for Refusal {
+    fn from(error: ModelError) -> Self {
+        Self::Input(error)
+    }
+}
+
+pub struct Survey<'a> {
+    pub(super) instance: &'a Instance<'a>,
+    pub(super) network: &'a Network,
+    pub(super) traffic: Traffic<f64>,
+    /// By station, as are the next two.
+    pub(super) stops: Vec<Vec<usize>>,
+    /// Absent where they keep changing.
+    pub(super) speeds: Vec<Option<Speeds>>,
+    pub(super) servers: Vec<usize>,
+}
+
+/// The stations and classes that jobs reach, each with its mean service time as an expression.
+pub fn reached_stops(instance: &Instance, network: &Network) -> Result<Vec<(usize, usize, String)>, ModelError> {
+    let refuse =
+        |why: &str| ErrorKind::Unsupported.error(format!("the network cannot be written as processes, because {why}"));
+    if network.arrivals.iter().any(|own| own.routes.is_none())
+        || network.populations.iter().any(|own| own.station.is_none())
+    {
+        return Err(refuse("a class is given by its visits, without routes"));
+    }
+    let algebra = if instance.missing().is_empty() { Algebra::numeric(instance) } else { Algebra::symbolic(instance)? };
+    let value = |expr, span| formula(&algebra, expr, span);
+    let routing = Routing::new(instance, network, &value)?;
+    let has_demands = network.stops.values().any(|stop| stop.service.is_some_and(|service| service.is_demand));
+    let traffic = if has_demands && !network.has_signals() { routing.traffic().ok() } else { None };
+    let mut places = routing.nodes[1..].to_vec();
+    places.sort_unstable();
+    let timed = |(station, class): (usize, usize)| {
+        let (service, _, _, span) = network.stop(station, class);
+        let (service, name) =
+            (service.ok_or_else(|| routing.no_service((station, class)))?, network.station_names.text(station));
+        value(service.mean, span)?.ok_or_else(|| refuse(&format!("a service at `{name}` takes no time")))?;
+        if !service.is_demand {
+            return Ok((station, class, instance.model.show(service.mean)));
+        }
+        let stop = traffic
+            .iter()
+            .flat_map(|traffic| &traffic.stops)
+            .find(|stop| (stop.station, stop.class) == (station, class));
+        let stop = stop.ok_or_else(|| refuse(&format!("the demand at `{name}` does not fix a service time")))?;
+        Ok((station, class, prodform_algebra::Printer::new(&algebra.symbols).print(&stop.time)))
+    };
+    places.into_iter().map(timed).collect()
+}
+
+/// A network with signals for the writers. Its visits are not linear in the routing, and are left at zero.
+pub fn tabulate_signals(instance: &Instance, network: &Network) -> Result<Tabulated, ModelError> {
+    let mut table = Tabulated::default();
+    let number = |expr, span| float(instance, expr, span).map(Option::unwrap_or_default);
+    for station in &network.stations {
+        table.stations.push((servers(instance, station)? as f64, station.speed.map_or(Vec::new(), |_| vec![f64::NAN])));
+    }
+    for own in &network.arrivals {
+        table.chains.push(TabulatedChain { class: own.class, is_closed: false, size: number(own.rate, own.span)? });
+    }
+    for own in &network.populations {
+        table.chains.push(TabulatedChain { class: own.class, is_closed: true, size: number(own.jobs, own.span)? });
+    }
+    for (station, class, _) in reached_stops(instance, network)? {
+        let ((service, _, _, span), chain) =
+            (network.stop(station, class), table.chains.iter().position(|own| own.class == class));
+        let time = service.map_or(Ok(0.0), |service| number(service.mean, span))?;
+        table.stops.push(TabulatedStop { station, class, chain: chain.unwrap_or(0), time, visits: 0.0 });
+    }
+    Ok(table)
+}
+
+/// What to do about something at a station that BCMP does not cover.
+fn beyond_bcmp(network: &Network, station: Option<usize>, what: &str) -> Refusal {
+    let exponential = network.stops.values().all(|stop| stop.service.is_none_or(|service| service.exponential));
+    if exponential && network.class_names.count() == 1 && network.arrivals.iter().all(|own| own.routes.is_some()) {
+        return Refusal::Processes;
+    }
+    let message = format!(
+        "{what}, which is outside the BCMP theorem; that is solved only for one routed class with exponential service"
+    );
+    Refusal::undecided(Finding { component: station.map(Into::into), ..Kind::NotApplicable.because(message) })
+}
+
+/// Refuses signals, and capacities that can be reached.
+pub(super) fn require_plain(instance: &Instance, network: &Network) -> Outcome<()> {
+    if network.has_signals() {
+        return Err(beyond_bcmp(network, None, "the network has negative customers or triggers"));
+    }
+    let jobs =
+        network.populations.iter().map(|own| count(instance, own.jobs, own.span, 0)).sum::<Result<usize, _>>()?;
+    for (station, capacity) in network.stations.iter().filter_map(|own| Some((own, own.capacity?))) {
+        let (capacity, name) = (count(instance, capacity, station.span, 1)?, network.station_names.text(station.id));
+        if jobs > 0 && (capacity < jobs || !network.arrivals.is_empty()) {
+            let message = format!(
+                "{name} has room for {capacity} jobs and loses the others, but those of a closed class cannot be lost; write blocking as processes"
+            );
+            return Err(Refusal::undecided(Kind::NotApplicable.about(station.id.into(), message)));
+        }
+        if !network.arrivals.is_empty() {
+            return Err(beyond_bcmp(network, Some(station.id), &format!("{name} has a finite capacity")));
+        }
+    }
+    Ok(())
+}
+
+/// The finding for a first-come first-served station with a service that is not exponential.
+pub(super) fn general_fcfs(network: &Network, station: usize, class: usize) -> Option<Finding> {
+    let (name, service) = (network.station_names.text(station), network.stop(station, class).0?);
+    let message = || {
+        format!(
+            "{name} is first-come first-served, where BCMP needs exponential service, and that of class `{}` is not; `ps`, `lcfs` and `delay` take any distribution",
+            network.class_names.text(class)
+        )
+    };
+    (network.stations[station].discipline == Discipline::Fcfs && !service.exponential)
+        .then(|| Kind::NotBcmp.about(station.into(), message()))
+}
+
+pub(super) fn unequal_fcfs(network: &Network, station: usize, [first, second]: [(usize, String); 2]) -> Finding {
+    let (name, class) = (network.station_names.text(station), |class| network.class_names.text(class));
+    let message = format!(
+        "{name} is first-come first-served, where BCMP needs one mean service time for all classes, but `{}` has {} and `{}` has {}; `ps` and `lcfs` allow that",
+        class(first.0),
+        first.1,
+        class(second.0),
+        second.1
+    );
+    Kind::NotBcmp.about(station.into(), message)
+}
+
+/// Works out the traffic. It does not yet ask whether there is a product form.
+pub fn survey<'a>(instance: &'a Instance<'a>, network: &'a Network) -> Outcome<Survey<'a>> {
+    require_plain(instance, network)?;
+    let traffic = Routing::new(instance, network, &|expr, span| float(instance, expr, span))?.traffic()?;
+    if !traffic.stops.iter().all(|stop| stop.visits.is_normal() && stop.time.is_finite()) {
+        return Err(Refusal::undecided(
+            Kind::TooLarge.because("the numbers of visits differ by more than floating point can hold"),
+        ));
+    }
+    let (stops, algebra) = (traffic.by_station(network.stations.len()), Algebra::numeric(instance));
+    let jobs = traffic.chains.iter().fold(0usize, |sum, chain| sum.saturating_add(chain.jobs));
+    let most = |station: usize| (traffic.open_load(&stops[station]) == 0.0).then_some(jobs);
+    let speeds = network.stations.iter().map(|own| speeds(&algebra, own, most(own.id))).collect::<Result<_, _>>()?;
+    let servers = network.stations.iter().map(|own| servers(instance, own)).collect::<Result<_, _>>()?;
+    Ok(Survey { instance, network, traffic, stops, speeds, servers })
+}
+
+impl Survey<'_> {
+    fn name(&self, station: usize) -> &str {
+        self.network.station_names.text(station)
+    }
+
+    pub(super) fn require_speeds(&self) -> Outcome<Vec<&Speeds>> {
+        let endless = |station: usize| {
+            beyond_bcmp(
+                self.network,
+                Some(station),
+                &format!("the speed of {} keeps changing as its queue grows", self.name(station)),
+            )
+        };
+        self.speeds
+            .iter()
+            .enumerate()
+            .map(|(station, speeds)| speeds.as_ref().ok_or_else(|| endless(station)))
+            .collect()
+    }
+
+    /// The stated visits that the routing contradicts.
+    pub fn contradictions(&self) -> Result<Vec<Finding>, ModelError> {
+        let mut findings = Vec::new();
+        for stop in self.traffic.stops.iter().filter(|stop| stop.onward.is_some()) {
+            let (_, Some(stated), _, span) = self.network.stop(stop.station, stop.class) else { continue };
+            let stated = float(self.instance, stated, span)?.unwrap_or(0.0);
+            if relative_gap(stated, stop.visits) > VISITS_TOLERANCE {
+                let (class, name) = (self.network.class_names.text(stop.class), self.name(stop.station));
+                let message = format!(
+                    "class `{class}` is said to visit {name} {} times, but its routing gives {}; the routing is used",
+                    rounded(stated, 6),
+                    rounded(stop.visits, 6)
+                );
+                findings.push(Kind::InconsistentVisits.about(stop.station.into(), message));
+            }
+        }
+        Ok(findings)
+    }
+
+    /// The stations that break the theorem's conditions.
+    pub fn violations(&self, tolerance: f64) -> Vec<Finding> {
+        let at_station = |(station, stops): (usize, &Vec<usize>)| {
+            let is_present = |stop: &&Stop<f64>| {
+                self.traffic.chains[stop.chain].rate.map_or(self.traffic.chains[stop.chain].jobs > 0, |rate| rate > 0.0)
+            };
+            let present: Vec<&Stop<f64>> = stops.iter().map(|&at| &self.traffic.stops[at]).filter(is_present).collect();
+            let first = present.first().filter(|_| self.network.stations[station].discipline == Discipline::Fcfs)?;
+            let other = present.iter().find(|other| relative_gap(other.time, first.time) > tolerance.max(1e-14));
+            let general = present
+                .iter()
+                .filter(|stop| stop.time > 0.0)
+                .find_map(|stop| general_fcfs(self.network, station, stop.class));
+            general.or_else(|| {
+                Some(unequal_fcfs(
+                    self.network,
+                    station,
+                    [first, other?].map(|stop| (stop.class, rounded(stop.time, 12))),
+                ))
+            })
+        };
+        self.stops.iter().enumerate().filter_map(at_station).collect()
+    }
+
+    /// For each station, the share of its top speed that the open classes leave unused.
+    pub(super) fn headroom(&self, speeds: &[&Speeds]) -> Outcome<Vec<f64>> {
+        let top = |station: usize| {
+            if *speeds[station] == Speeds::Delay { f64::INFINITY } else { speeds[station].at(usize::MAX) }
+        };
+        let mut spare: Vec<f64> = (0..speeds.len())
+            .map(|station| 1.0 - self.traffic.open_load(&self.stops[station]) / top(station))
+            .collect();
+        if spare.iter().any(|spare| spare.abs() < BORDERLINE) {
+            with_budget(2_000_000, || self.refine(speeds, &mut spare))?;
+        }
+        let overloaded = |(station, spare): (usize, &f64)| {
+            let message = || {
+                format!(
+                    "{} is overloaded: its load is {}, and must be below 1",
+                    self.name(station),
+                    rounded(1.0 - spare, 12)
+                )
+            };
+            (*spare <= 0.0).then(|| Kind::Unstable.about(station.into(), message()))
+        };
+        let findings: Vec<Finding> = spare.iter().enumerate().filter_map(overloaded).collect();
+        if findings.is_empty() { Ok(spare) } else { Err(Refusal::Verdict(Verdict::NoEquilibrium, findings)) }
+    }
+
+    fn refine(&self, speeds: &[&Speeds], spare: &mut [f64]) -> Outcome<()> {
+        let algebra = Algebra::numeric(self.instance);
+        let value = |expr, span| formula(&algebra, expr, span);
+        let exact = (self.traffic.stops.len() <= 300)
+            .then(|| Routing::new(self.instance, self.network, &value)?.traffic())
+            .transpose()?;
+        for (station, spare) in spare.iter_mut().enumerate().filter(|(_, spare)| spare.abs() < BORDERLINE) {
+            let top = Formula::from(speed(self.instance, &self.network.stations[station], speeds[station].depth())?);
+            let left = exact.as_ref().map(|exact| (top.clone() - exact.open_load(&self.stops[station])) / top);
+            match left.as_ref().and_then(Formula::as_constant) {
+                Some(left) => *spare = left.to_f64(),
+                None if spare.abs() > 1e-12 => {}
+                None => {
+                    let message = format!(
+                        "the load of {} is so close to 1 that rounding hides whether it is stable",
+                        self.name(station)
+                    );
+                    return Err(Refusal::undecided(Kind::Inexact.about(station.into(), message)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// For the writers of other formats. `None` if some speed keeps changing.
+    pub fn tabulated(&self) -> Option<Tabulated> {
+        let station = |own: &prodform_model::network::Station| {
+            let table = |speeds: &Speeds| (1..=speeds.depth()).map(|jobs| speeds.at(jobs)).collect();
+            Some((
+                self.servers[own.id] as f64,
+                if own.speed.is_some() { table(self.speeds[own.id].as_ref()?) } else { Vec::new() },
+            ))
+        };
+        let stop = |&Stop { station, class, chain, time, visits, .. }: &Stop<f64>| TabulatedStop {
+            station,
+            class,
+            chain,
+            time,
+            visits,
+        };
+        let chains = self.traffic.chains.iter();
+        Some(Tabulated {
+            stations: self.network.stations.iter().map(station).collect::<Option<_>>()?,
+            stops: self.traffic.stops.iter().map(stop).collect(),
+            chains: chains
+                .map(|own| TabulatedChain {
+                    class: own.class,
+                    is_closed: own.rate.is_none(),
+                    size: own.rate.unwrap_or(own.jobs as f64),
+                })
+                .collect(),
+        })
+    }
+
+    /// The station's factor of the product form, for so many jobs of each class.
+    pub fn weight(&self, station: usize, jobs: impl Iterator<Item = (usize, usize)>) -> Wide {
+        let (mut weight, mut total) = (Wide::ONE, 0);
+        for (class, count) in jobs {
+            let stop = self.stops[station].iter().map(|&at| &self.traffic.stops[at]).find(|stop| stop.class == class);
+            let work =
+                stop.map_or(0.0, |stop| self.traffic.chains[stop.chain].rate.unwrap_or(1.0) * stop.visits * stop.time);
+            for own in 1..=count {
+                total += 1;
+                let speed = self.speeds[station].as_ref().map_or(f64::NAN, |speeds| speeds.at(total));
+                weight = weight * (work * total as f64 / (own as f64 * speed)).into();
+            }
+        }
+        weight
+    }
+}

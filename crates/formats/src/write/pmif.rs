@@ -1,0 +1,208 @@
+//! Writes PMIF 2.0, or with `generalised` GPMIF, which adds class transitions and triggers.
+
+use prodform_model::network::{Discipline, Effect, Network, Routes, Tabulated, TabulatedStop};
+use prodform_model::{Instance, ModelError, evaluate};
+
+use super::{Identifiers, cannot_hold};
+
+struct Writer<'a> {
+    instance: &'a Instance<'a>,
+    network: &'a Network,
+    table: &'a Tabulated,
+    format: &'static str,
+    /// PMIF's names are XML identifiers, all in one name space.
+    identifiers: Identifiers,
+    stations: Vec<String>,
+    classes: Vec<String>,
+    ends: [String; 2],
+    nodes: String,
+    workloads: String,
+    triggers: Vec<(Effect, String)>,
+}
+
+/// Where jobs go: a node, the workload that they become, and a probability.
+type Transits = Vec<(String, Option<String>, f64)>;
+
+pub fn write_pmif(
+    instance: &Instance,
+    network: &Network,
+    table: &Tabulated,
+    generalised: bool,
+) -> Result<String, ModelError> {
+    let mut identifiers = Identifiers::default();
+    let stations = network.station_names.texts().map(|name| identifiers.fresh(name)).collect();
+    let classes = network.class_names.texts().map(|name| identifiers.fresh(name)).collect();
+    let (ends, format) =
+        (["Source", "Sink"].map(|name| identifiers.fresh(name)), if generalised { "GPMIF" } else { "PMIF" });
+    let (nodes, workloads, triggers) = Default::default();
+    let mut writer =
+        Writer { instance, network, table, format, identifiers, stations, classes, ends, nodes, workloads, triggers };
+    writer.add_nodes()?;
+    let mut requests = String::new();
+    for class in 0..network.class_names.count() {
+        requests += &writer.add_class(class)?;
+    }
+    Ok(document(&writer.nodes, "", &writer.workloads, &requests))
+}
+
+pub fn document(nodes: &str, sections: &str, workloads: &str, requests: &str) -> String {
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<QueueingNetworkModel>\n  <Node>\n{nodes}  </Node>\n{sections}  <Workload>\n{workloads}  </Workload>\n  \
+         <ServiceRequest>\n{requests}  </ServiceRequest>\n</QueueingNetworkModel>\n"
+    )
+}
+
+fn element(name: &str, attributes: &str, transits: &Transits) -> String {
+    let transit = |(to, becomes, share): &(String, Option<String>, f64)| {
+        let becomes = becomes.as_ref().map_or(String::new(), |workload| format!(" NewWorkload=\"{workload}\""));
+        format!("      <Transit To=\"{to}\"{becomes} Probability=\"{share:?}\"/>\n")
+    };
+    format!(
+        "    <{name} {attributes}>\n{}    </{name}>\n",
+        transits.iter().filter(|own| own.2 > 0.0).map(transit).collect::<String>()
+    )
+}
+
+impl Writer<'_> {
+    fn number(&self, expr: prodform_model::Expr) -> f64 {
+        evaluate(&self.instance.exact(), expr, &[]).map_or(f64::NAN, |value| value.to_f64())
+    }
+
+    fn add_nodes(&mut self) -> Result<(), ModelError> {
+        for (station, (servers, _)) in self.network.stations.iter().zip(&self.table.stations) {
+            let refuse = |what| {
+                Err(cannot_hold(
+                    self.format,
+                    format_args!("the {what} of `{}`", self.network.station_names.text(station.id)),
+                ))
+            };
+            let policy = match station.discipline {
+                _ if station.capacity.is_some() => return refuse("capacity"),
+                _ if station.speed.is_some() => return refuse("load-dependent speed"),
+                Discipline::Lcfs => return refuse("discipline lcfs"),
+                Discipline::Fcfs => "FCFS",
+                Discipline::Ps => "PS",
+                Discipline::Delay => "IS",
+            };
+            self.nodes += &format!(
+                "    <Server Name=\"{}\" Quantity=\"{servers}\" SchedulingPolicy=\"{policy}\"/>\n",
+                self.stations[station.id]
+            );
+        }
+        if self.table.chains.iter().any(|chain| !chain.is_closed) {
+            self.nodes +=
+                &format!("    <SourceNode Name=\"{}\"/>\n    <SinkNode Name=\"{}\"/>\n", self.ends[0], self.ends[1]);
+        }
+        Ok(())
+    }
+
+    /// Adds the class's workload, and returns its requests.
+    fn add_class(&mut self, class: usize) -> Result<String, ModelError> {
+        let (network, name) = (self.network, self.classes[class].clone());
+        let stops: Vec<&TabulatedStop> = self.table.stops.iter().filter(|stop| stop.class == class).collect();
+        let populations: Vec<_> = network.populations.iter().filter(|own| own.class == class).collect();
+        let arrivals: Vec<_> = network.arrivals.iter().filter(|own| own.class == class).collect();
+        let is_closed =
+            !populations.is_empty() || stops.first().is_some_and(|stop| self.table.chains[stop.chain].is_closed);
+        if stops.windows(2).any(|pair| pair[0].chain != pair[1].chain) || (is_closed && !arrivals.is_empty()) {
+            return Err(cannot_hold(
+                self.format,
+                format_args!("the class `{}`, whose jobs fall into separate groups", network.class_names.text(class)),
+            ));
+        }
+        // A class that is given by its visits goes to each station in proportion to them, from anywhere.
+        let by_visits =
+            populations.iter().any(|own| own.station.is_none()) || arrivals.iter().any(|own| own.routes.is_none());
+        let thinker = stops.iter().find(|stop| match by_visits {
+            true => is_closed && stop.visits == 1.0 && network.stations[stop.station].discipline == Discipline::Delay,
+            false => is_closed && populations.first().is_none_or(|own| own.station == Some(stop.station)),
+        });
+        let home = match thinker {
+            Some(stop) => self.stations[stop.station].clone(),
+            None if is_closed => self.add_think_device(&name),
+            None => self.ends[1].clone(),
+        };
+        let others = || stops.iter().filter(|stop| thinker.is_none_or(|thinker| thinker.station != stop.station));
+        let total = 1.0 + others().map(|stop| stop.visits).sum::<f64>();
+        let scatter: Transits = others()
+            .map(|stop| (self.stations[stop.station].clone(), None, stop.visits / total))
+            .chain([(home.clone(), None, 1.0 / total)])
+            .collect();
+        let onward = |writer: &mut Self, stop: &TabulatedStop| {
+            let (service, _, routes, _) = network.stop(stop.station, class);
+            if service.is_some_and(|own| !own.exponential) {
+                return Err(cannot_hold(
+                    writer.format,
+                    format_args!("the phase-type service at `{}`", network.station_names.text(stop.station)),
+                ));
+            }
+            if by_visits { Ok(scatter.clone()) } else { writer.transits(routes, class, 1.0) }
+        };
+        let workload = if is_closed {
+            let jobs: f64 = populations.iter().map(|own| self.number(own.jobs)).sum::<f64>() + 0.0;
+            let attributes = format!(
+                "WorkloadName=\"{name}\" NumberOfJobs=\"{jobs}\" ThinkTime=\"{:?}\" ThinkDevice=\"{home}\"",
+                thinker.map_or(0.0, |stop| stop.time)
+            );
+            element("ClosedWorkload", &attributes, &thinker.map_or(Ok(scatter.clone()), |stop| onward(self, stop))?)
+        } else {
+            let rate: f64 = arrivals.iter().map(|own| self.number(own.rate)).sum::<f64>() + 0.0;
+            let mut first = if by_visits || rate == 0.0 { scatter.clone() } else { Transits::new() };
+            for own in arrivals.iter().filter(|_| !by_visits && rate > 0.0) {
+                first.extend(self.transits(own.routes.as_ref(), class, self.number(own.rate) / rate)?);
+            }
+            let attributes = format!(
+                "WorkloadName=\"{name}\" ArrivalRate=\"{rate:?}\" ArrivesAt=\"{}\" DepartsAt=\"{home}\"",
+                self.ends[0]
+            );
+            element("OpenWorkload", &attributes, &first)
+        };
+        self.workloads += &workload;
+        let mut requests = String::new();
+        for stop in others() {
+            let attributes = format!(
+                "WorkloadName=\"{name}\" ServerID=\"{}\" ServiceTime=\"{:?}\"",
+                self.stations[stop.station], stop.time
+            );
+            requests += &element("TimeServiceRequest", &attributes, &onward(self, stop)?);
+        }
+        Ok(requests)
+    }
+
+    fn add_think_device(&mut self, class: &str) -> String {
+        let name = self.identifiers.fresh(&format!("{class}_think"));
+        self.nodes += &format!("    <Server Name=\"{name}\" Quantity=\"1\" SchedulingPolicy=\"IS\"/>\n");
+        name
+    }
+
+    fn transits(&mut self, routes: Option<&Routes>, class: usize, weight: f64) -> Result<Transits, ModelError> {
+        let mut transits = vec![(self.ends[1].clone(), None, weight * routes.map_or(1.0, |own| self.number(own.exit)))];
+        for route in routes.iter().flat_map(|routes| &routes.branches) {
+            let becomes = match route.effect {
+                Effect::Join(becomes) if becomes.is_none_or(|becomes| becomes == class) => None,
+                Effect::Join(_) if self.format == "PMIF" => {
+                    return Err(cannot_hold("PMIF", "class switching, which GPMIF can"));
+                }
+                _ if self.format == "PMIF" => {
+                    return Err(cannot_hold("PMIF", "negative customers or triggers, which GPMIF can"));
+                }
+                Effect::Join(becomes) => becomes.map(|becomes| self.classes[becomes].clone()),
+                signal => Some(self.trigger(signal)),
+            };
+            transits.push((self.stations[route.station].clone(), becomes, weight * self.number(route.share)));
+        }
+        Ok(transits)
+    }
+
+    fn trigger(&mut self, effect: Effect) -> String {
+        if let Some((_, name)) = self.triggers.iter().find(|own| own.0 == effect) {
+            return name.clone();
+        }
+        let name = self.identifiers.fresh("Trigger");
+        let moves =
+            if let Effect::Move(to) = effect { format!(" MovesTo=\"{}\"", self.stations[to]) } else { String::new() };
+        self.workloads += &format!("    <InternalTriggers WorkloadName=\"{name}\"{moves}/>\n");
+        self.triggers.push((effect, name.clone()));
+        name
+    }
+}

@@ -1,0 +1,30 @@
+//! Other tools' XML files. Each is translated into the `.pf` language, so there is one meaning for all formats.
+
+mod document;
+mod gpmif;
+mod jmva;
+mod jsim;
+mod pmif;
+
+use prodform_model::{ErrorKind, ModelError};
+
+pub use document::quoted;
+
+/// The `.pf` text for an XML model, or `None` if the text is not XML. Errors have their place in the XML.
+pub fn translate(text: &str) -> Result<Option<String>, ModelError> {
+    if !text.trim_start().starts_with('<') {
+        return Ok(None);
+    }
+    let document = document::parse(text)?;
+    let root = document::Element(document.root_element());
+    let translated = match root.name() {
+        "model" => jmva::translate(root),
+        "archive" | "sim" => jsim::translate(root),
+        "QueueingNetworkModel" if gpmif::has_processes(root) => gpmif::translate(root),
+        "QueueingNetworkModel" => pmif::translate(root),
+        other => Err(ErrorKind::Syntax
+            .at(root.span(), format!("`<{other}>` is not the root of a format that prodform reads"))
+            .help("it reads PMIF, GPMIF, and JMT's .jmva, .jsimg and .jsimw")),
+    };
+    translated.map(Some)
+}

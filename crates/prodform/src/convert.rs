@@ -1,0 +1,80 @@
+//! Writing a model in another format.
+
+use prodform_analysis::queueing::{Refusal, survey};
+use prodform_formats::{write_jmva, write_pmif, write_process_nodes};
+use prodform_model::network::{Network, Tabulated};
+use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
+
+/// A format that [`crate::Model::convert`] writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// The model language.
+    Pf,
+    /// The model language, with stations written as cooperating processes.
+    Processes,
+    /// The files of JMT's mean value analysis.
+    Jmva,
+    /// PMIF 2.0.
+    Pmif,
+    /// PMIF with triggers and critical sections.
+    Gpmif,
+}
+
+fn cannot_hold(format: Format, what: &str) -> ModelError {
+    ErrorKind::Unsupported.error(format!("{} cannot hold {what}", format!("{format:?}").to_uppercase()))
+}
+
+fn tabulate(instance: &Instance, network: &Network, format: Format) -> Result<Tabulated, ModelError> {
+    let name = |station: usize| network.station_names.text(station);
+    if let Some(station) = network.stations.iter().find(|station| station.capacity.is_some()) {
+        return Err(cannot_hold(format, &format!("the capacity of `{}`", name(station.id))));
+    }
+    if network.has_signals() {
+        return match format {
+            Format::Gpmif => prodform_analysis::queueing::tabulate_signals(instance, network),
+            _ => Err(cannot_hold(format, "negative customers or triggers")),
+        };
+    }
+    match survey(instance, network) {
+        Ok(survey) => {
+            survey.tabulated().ok_or_else(|| cannot_hold(format, "a speed that keeps changing as the queue grows"))
+        }
+        Err(Refusal::Input(error)) => Err(error),
+        Err(Refusal::Verdict(_, why)) => {
+            Err(cannot_hold(format, &format!("this network: {}", why.first().map_or("", |why| &why.message))))
+        }
+        Err(Refusal::Processes) => Err(cannot_hold(format, "a network outside the BCMP theorem")),
+    }
+}
+
+/// `format` is one of the XML formats, which hold numbers and no parameters.
+pub fn to_xml(instance: &Instance, assignments: &[Assignment], format: Format) -> Result<String, ModelError> {
+    instance.require_values()?;
+    let model = instance.model;
+    let study = model.study.as_ref().filter(|study| !instance.is_assigned(study.parameter));
+    if let Some(study) = study.filter(|_| format != Format::Jmva) {
+        let name = model.names.text(study.parameter);
+        return Err(cannot_hold(format, &format!("the study of `{name}`"))
+            .help(format!("choose one value with `--set {name}=...`")));
+    }
+    let Some(network) = &model.network else {
+        return if format == Format::Gpmif {
+            write_process_nodes(instance)
+        } else {
+            Err(cannot_hold(format, "processes, only stations"))
+        };
+    };
+    let table = tabulate(instance, network, format)?;
+    if format != Format::Jmva {
+        return write_pmif(instance, network, &table, format == Format::Gpmif);
+    }
+    let steps = study.iter().flat_map(|study| {
+        study
+            .values
+            .iter()
+            .map(|value| Assignment { name: model.names.text(study.parameter).into(), value: value.clone() })
+    });
+    let step = |value| tabulate(&Instance::new(model, &[assignments, &[value]].concat())?, network, format);
+    write_jmva(network, &table, &steps.map(step).collect::<Result<Vec<_>, _>>()?)
+}
