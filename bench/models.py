@@ -1,5 +1,6 @@
 """Large models with known answers, and scripts that give a peer the same work."""
 
+import itertools
 import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -149,6 +150,66 @@ def boucherie(size: int) -> Workload:
     return Workload(text, {("measures", "holds"): 1 / (9 + size)})
 
 
+def mean_lengths(demands: list[list[float]], jobs: int) -> list[float]:
+    """Mean value analysis of single servers, with `jobs` jobs in each class."""
+    size = len(demands[0])
+    known: dict[tuple[int, ...], list[float]] = {}
+    for point in itertools.product(range(jobs + 1), repeat=len(demands)):
+        lengths = [0.0] * size
+        for at, count in enumerate(point):
+            if count:
+                fewer = (*point[:at], count - 1, *point[at + 1 :])
+                seen = known.pop(fewer) if at == 0 else known[fewer]
+                times = [demand * (1 + length) for demand, length in zip(demands[at], seen, strict=True)]
+                rate = count / sum(times)
+                lengths = [length + rate * time for length, time in zip(lengths, times, strict=True)]
+        known[point] = lengths
+    return lengths
+
+
+def closed_ring(size: int, jobs: int) -> Workload:
+    demands = [random.uniform(1, 10) for _ in range(size)]
+    text = "".join(
+        f"Q{i}(n) = (a{i}, infinity).Q{i}(n+1)\nQ{i}(n) = (a{(i + 1) % size}, {1 / demand!r}).Q{i}(n-1) for n > 0\n"
+        for i, demand in enumerate(demands)
+    )
+    text += system([f"Q{i}({0 if i else jobs})" for i in range(size)], [f"a{i}" for i in range(size)])
+    lengths = mean_lengths([demands], jobs)
+    peer = octave(f"[U, R, Q] = qncsmva({jobs}, {demands}, ones(1, {size})); disp(Q(1))")
+    return Workload(text, {("components", f"Q{i}", "mean"): length for i, length in enumerate(lengths)}, peer=peer)
+
+
+def multiclass(size: int, classes: int, jobs: int) -> Workload:
+    demands = [[round(random.uniform(0.1, 2), 4) for _ in range(size)] for _ in range(classes)]
+
+    def per_class(tag: str, values: list[float]) -> str:
+        items = "".join(f'<{tag} customerclass="C{r}">{value}</{tag}>' for r, value in enumerate(values))
+        return f"<{tag}s>{items}</{tag}s>"
+
+    text = "<model><parameters><classes>"
+    text += "".join(f'<closedclass name="C{r}" population="{jobs}"/>' for r in range(classes)) + "</classes><stations>"
+    for i in range(size):
+        times, visits = per_class("servicetime", [row[i] for row in demands]), per_class("visit", [1] * classes)
+        text += f'<listation name="Q{i}">{times}{visits}</listation>'
+    text += "</stations></parameters></model>"
+    matrix = ";".join(map(str, demands))
+    peer = octave(f"[U, R, Q] = qncmmva({[jobs] * classes}, [{matrix}], ones({classes}, {size})); disp(Q(1))")
+    lengths = enumerate(mean_lengths(demands, jobs))
+    return Workload(text, {("components", f"Q{i}", "mean"): own for i, own in lengths}, suffix=".jmva", peer=peer)
+
+
+def fork_join_ring(stages: int, tokens: int) -> Workload:
+    """The two branches of a fork always hold equally many tokens, so they act as one queue."""
+    demands = [random.uniform(1, 2) for _ in range(2 * stages)]
+    lines = [f"places W{i} = {0 if i else tokens}, L{i}, R{i}" for i in range(stages)]
+    for i in range(stages):
+        lines.append(f"(fork{i}, {1 / demands[2 * i]!r}): W{i} -> L{i} + R{i}")
+        lines.append(f"(join{i}, {1 / demands[2 * i + 1]!r}): L{i} + R{i} -> W{(i + 1) % stages}")
+    lengths = enumerate(mean_lengths([demands], tokens))
+    text = "net N {\n" + "\n".join(lines) + "\n}\n"
+    return Workload(text, {("components", f"{'WL'[i % 2]}{i // 2}", "mean"): own for i, own in lengths})
+
+
 KINDS: dict[str, Callable[..., Workload]] = {
     "jackson": lambda size: open_network(size, False),
     "gnetwork": lambda size: open_network(size, True),
@@ -157,6 +218,9 @@ KINDS: dict[str, Callable[..., Workload]] = {
     "tandem": symbolic_tandem,
     "flushing": flushing_ring,
     "boucherie": boucherie,
+    "closed": closed_ring,
+    "multiclass": multiclass,
+    "net": fork_join_ring,
 }
 
 

@@ -47,6 +47,10 @@ COMPARISONS = [
     Comparison("flushing 10000", growth=("flushing 1000", 13)),
     Comparison("boucherie 50", growth=("boucherie 5", 13)),
     Comparison("boucherie 5000", growth=("boucherie 500", 13)),
+    Comparison("closed 100 1000", speedup=30),
+    Comparison("multiclass 10 4 10", speedup=300),
+    Comparison("closed 1000 100000", megabytes=200),
+    Comparison("net 20 2000", growth=("net 20 200", 13)),
 ]
 
 

@@ -9,5 +9,6 @@ mod language;
 mod measures;
 mod reversal;
 mod shapes;
+mod stations;
 mod support;
 mod verification;

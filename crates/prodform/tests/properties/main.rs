@@ -9,3 +9,4 @@ mod judge;
 mod networks;
 mod rule_soup;
 mod signals;
+mod stations;

@@ -1,0 +1,145 @@
+use prodform::{ErrorKind, Format, Model, Report, Settings, Source, StationReport, Verdict};
+
+use crate::command_line::run;
+use crate::support::{assert_close, assert_near, derive, example, finding, mean, model, root, solve, solve_with};
+
+fn station<'a>(report: &'a Report, name: &str) -> &'a StationReport {
+    report.components[name].station.as_ref().unwrap()
+}
+
+fn refusal(text: &str) -> prodform::Error {
+    Model::parse(text).and_then(|model| model.solve(&Settings::default())).unwrap_err()
+}
+
+#[test]
+fn many_servers_and_many_jobs_keep_their_digits() {
+    let report = solve("station S fcfs servers 32 rate 1 -> F\nstation F fcfs rate 20 -> S\njobs 200 at S");
+    assert_near(mean(&report, "S"), 20.01493943, 1e-9);
+    assert_close(report.components["S"].utilisation.unwrap(), 20.0 / 32.0);
+    let pair = solve("station A fcfs time 2\nstation B fcfs time 1\njobs 900");
+    assert_close(pair.components["A"].marginal["0"], 0.5f64.powi(901));
+    assert_close(pair.components["A"].variance.unwrap(), 2.0);
+    assert_eq!(pair.system.unwrap().bottleneck.as_deref(), Some("A"));
+}
+
+#[test]
+fn a_feedback_loop_has_its_times() {
+    let report = solve("arrivals 1 -> A\nstation A fcfs rate 4 -> B 0.5\nstation B lcfs erlang(3, 0.5) -> A");
+    let (a, b) = (station(&report, "A"), station(&report, "B"));
+    let times = [a.response_time, a.residence_time, a.time_to_exit, b.time_to_exit];
+    times.into_iter().zip([0.5, 1.0, 2.0, 3.0]).for_each(|(got, wanted)| assert_close(got.unwrap(), wanted));
+    assert_close(report.components["A"].tail["19"], 0.5f64.powi(20));
+    assert_close(report.system.unwrap().classes["job"].response_time.unwrap(), 2.0);
+}
+
+#[test]
+fn what_is_outside_bcmp_names_its_station() {
+    let unequal =
+        "station \"Web 1\" fcfs\narrivals 1 of A\narrivals 1 of B\nA at \"Web 1\" time 0.1\nB at \"Web 1\" time 0.2";
+    for report in [solve(unequal), derive(unequal), solve("station \"Web 1\" fcfs erlang(2, 0.1)\narrivals 1")] {
+        assert_eq!((report.verdict, finding(&report, "not-bcmp").0[0]), (Verdict::Undecided, "Web 1"));
+    }
+}
+
+#[test]
+fn a_load_of_exactly_one_is_unstable() {
+    let text = "station A fcfs rate 0.3 -> A 2/3\narrivals l -> A";
+    assert_eq!(finding(&solve_with(text, &[("l", "0.1")]), "unstable").0[0], "A");
+    assert_near(mean(&solve_with(text, &[("l", "0.0999999999999999999")]), "A"), 1e18, 1e-9);
+    assert_eq!(solve("station A fcfs rate 9 -> A\narrivals 1 -> A").verdict, Verdict::NoEquilibrium);
+}
+
+#[test]
+fn faulty_routing_is_an_error_and_contradicted_visits_a_finding() {
+    assert!(refusal("station A ps time 1 -> A 0.5\njobs 2 at A").message().contains("can leave"));
+    assert_eq!(
+        refusal("arrivals 1 -> A\nstation A ps time 1 -> A 0.6, B 0.6\nstation B ps time 1").position().unwrap().0,
+        2
+    );
+    assert!(refusal("arrivals 1 -> A\nstation A ps").message().contains("no service time"));
+    let report = solve("arrivals 1 -> A\nstation A ps time 0.1 visits 3 -> A 0.5");
+    assert!(finding(&report, "inconsistent-visits").1.contains("gives 2"));
+}
+
+#[test]
+fn derive_gives_visits_conditions_and_stability() {
+    let report = derive("station S fcfs\narrivals l of A -> S\nA at S time a -> S as B p\nB at S time b");
+    let formulas = report.formulas.unwrap();
+    assert_eq!((report.verdict, formulas.definitions["v_S_B"].as_str()), (Verdict::Conditional, "p"));
+    assert_eq!((formulas.conditions.len(), formulas.stability.len()), (1, 1));
+}
+
+#[test]
+fn a_network_that_is_too_large_is_approximated_only_on_request() {
+    let text = "station A ps time 1\nstation B ps time 2\nfor i in 1..8 { jobs 20 of C[i] }";
+    let report = solve(text);
+    assert!(!report.answered && finding(&report, "too-large").1.contains("--approximate"));
+    let report = model(text, &[]).solve(&Settings::default().approximate(true)).unwrap();
+    let [low, high] = report.system.as_ref().unwrap().classes["C1"].throughput_bounds.unwrap();
+    assert!(report.accuracy.unwrap().approximate && low <= 0.5 / 8.0 && 0.5 / 8.0 <= high);
+}
+
+#[test]
+fn the_case_studies_run_from_gpmif() {
+    let load = |name: &str| {
+        Model::load(root().join(format!("examples/{name}.gpmif"))).unwrap().solve(&Settings::default()).unwrap()
+    };
+    let killing = load("speculative-killing");
+    assert_close(killing.components["P"].utilisation.unwrap(), 0.75);
+    assert_close(killing.rates["P_kills_Q"], 12.0);
+    let sections = load("critical-sections");
+    for (measure, wanted) in [("P_critical", 0.394), ("Q_critical", 0.364), ("time_blocked", 3.182)] {
+        assert!((sections.measures[measure].unwrap() - wanted).abs() < 5e-4, "{sections}");
+    }
+}
+
+#[test]
+fn triggers_and_studies_survive_conversion() {
+    let triggers = "arrivals 2 -> A 0.5, C 0.4, kill B 0.1\nstation A fcfs rate 3 -> B 0.6, move C to B 0.4\nstation B fcfs rate 3\nstation C fcfs rate 2";
+    assert_close(mean(&solve(&model(triggers, &[]).convert(Format::Gpmif).unwrap()), "B"), mean(&solve(triggers), "B"));
+    let error = model(triggers, &[]).convert(Format::Jmva).unwrap_err();
+    assert_eq!(
+        (error.kind(), error.message()),
+        (ErrorKind::Unsupported, "JMVA cannot hold negative customers or triggers")
+    );
+    let study = "N = 1\nvary N in {2, 3}\nstation A ps time 1\nstation B ps time 1\njobs N";
+    for report in [solve(study), solve(&model(study, &[]).convert(Format::Jmva).unwrap())] {
+        assert_eq!(
+            report.study.iter().map(|step| (mean(&step.report, "A") * 2.0).round()).collect::<Vec<_>>(),
+            [2.0, 3.0]
+        );
+    }
+}
+
+#[test]
+fn xml_reads_alike_however_it_is_saved() {
+    let clean = model(&example("stations").replace("Web", "Café"), &[]).convert(Format::Jmva).unwrap();
+    let declared = |encoding: &str| clean.replace("UTF-8", encoding);
+    let variants: [Vec<u8>; 5] = [
+        format!("\u{feff}{clean}").into(),
+        clean.replace('\n', "\r\n").into(),
+        clean.replace("<model>", "<model xmlns=\"urn:example\">").into(),
+        declared("ISO-8859-1").chars().map(|c| c as u8).collect(),
+        format!("\u{feff}{}", declared("UTF-16")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    ];
+    for bytes in variants {
+        let report =
+            Model::read(Source::from_reader("shop", &bytes[..]).unwrap()).unwrap().solve(&Settings::default()).unwrap();
+        assert_close(mean(&report, "Café"), 2.0 / 3.0);
+    }
+    assert_eq!(
+        refusal("<!DOCTYPE model [<!ENTITY a SYSTEM \"other.xml\">]><model>&a;</model>").kind(),
+        ErrorKind::Limit
+    );
+    assert_eq!(refusal(&"<model>".repeat(10_000)).kind(), ErrorKind::Limit);
+}
+
+#[test]
+fn a_refused_conversion_leaves_the_output_alone() {
+    let path = format!("{}/kept.jmva", env!("CARGO_TARGET_TMPDIR"));
+    std::fs::write(&path, "mine").unwrap();
+    assert_eq!(run(&["convert", "examples/tandem.pf", &path], "").0, 2);
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), "mine");
+    assert_eq!(run(&["convert", "examples/stations.pf", &path], "").0, 0);
+    assert_close(mean(&Model::load(&path).unwrap().solve(&Settings::default()).unwrap(), "Web"), 2.0 / 3.0);
+}
