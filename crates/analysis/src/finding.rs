@@ -28,6 +28,10 @@ pub enum Kind {
     /// A component in isolation is not of a kind that the theorems speak about.
     NotApplicable,
     NotBcmp,
+    NotBlocks,
+    ConditionNotMet,
+    PlacesUnsaid,
+    TimelessTrap,
     InconsistentVisits,
     NotConverged,
     NotNormalised,
@@ -54,6 +58,10 @@ impl Kind {
             Self::Deadlock => "deadlock",
             Self::SeveralClosedClasses => "several-closed-classes",
             Self::NotApplicable => "not-applicable",
+            Self::NotBlocks => "not-building-blocks",
+            Self::ConditionNotMet => "condition-not-met",
+            Self::PlacesUnsaid => "places-unsaid",
+            Self::TimelessTrap => "timeless-trap",
             Self::NotBcmp => "not-bcmp",
             Self::InconsistentVisits => "inconsistent-visits",
             Self::NotConverged => "not-converged",
@@ -80,7 +88,7 @@ impl Kind {
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub kind: Kind,
-    /// In a network of stations, the station.
+    /// In a network of stations, the station; in a net, the place.
     pub component: Option<ComponentId>,
     pub action: Option<ActionId>,
     pub state: Option<Box<State>>,

@@ -9,6 +9,7 @@ mod joint;
 mod measures;
 mod normalise;
 mod part;
+pub mod petri;
 pub mod queueing;
 mod rcat;
 mod scalar;

@@ -77,6 +77,11 @@ impl Space {
         actions
     }
 
+    /// States that were found elsewhere, without their transitions.
+    pub fn listed(width: usize, locals: Vec<u32>, count: usize) -> Self {
+        Self { width, locals, rates: Sparse::default(), parents: vec![Default::default(); count - 1] }
+    }
+
     /// Keeps only a closed class, given as sorted state numbers.
     pub fn restrict(self, class: &[u32]) -> Self {
         if class.len() == self.len() {

@@ -6,14 +6,18 @@
 mod balance;
 mod equilibrium;
 mod explore;
+mod firing;
 mod inflow;
 mod joint;
 mod local;
+mod markings;
 mod separable;
 
 pub use balance::{Claim, Residual, check_balance};
 pub use equilibrium::{Equilibrium, Fate, Weights, solve};
+pub use firing::{Firing, Group, TokenGame};
 pub use joint::{Edge, neighbourhood};
+pub use markings::{LogWeight, NetFate, check_net_balance, solve_net};
 pub use separable::Separability;
 
 use prodform_model::{ActionId, ModelError};

@@ -7,5 +7,5 @@ mod xml;
 
 pub use decode::{MAX_FILE_BYTES, decode, may_be_text};
 pub use pf::{read, read_assignment, read_names};
-pub use write::{Identifiers, Lowered, as_processes, write_jmva, write_pmif, write_process_nodes};
+pub use write::{Identifiers, Lowered, as_processes, write_jmva, write_pmif, write_pnml, write_process_nodes};
 pub use xml::translate;

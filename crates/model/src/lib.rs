@@ -12,6 +12,7 @@ mod instance;
 mod model;
 mod moves;
 mod names;
+pub mod net;
 pub mod network;
 mod shaping;
 mod show;

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use crate::error::Span;
 use crate::expr::{Expr, Exprs, List};
 use crate::names::{ActionId, ComponentId, Interner, Name, ProcessId, StepId};
+use crate::net::Net;
 use crate::network::Network;
 
 /// A model as read, before any check.
@@ -28,6 +29,7 @@ pub struct Draft {
     pub measures: Vec<Definition>,
     pub claims: Vec<Claim>,
     pub network: Network,
+    pub net: Net,
     pub study: Option<Study>,
     /// The parameters whose values decided how many members a family has.
     pub family_sizes: Vec<Name>,
@@ -193,8 +195,9 @@ pub struct Model {
     pub measures: Vec<Definition>,
     pub observables: FxHashMap<Name, Observable>,
     pub sections: Vec<Section>,
-    /// A model has either components or a network of stations.
+    /// A model has components, or a network of stations, or a net.
     pub network: Option<Network>,
+    pub net: Option<Net>,
     pub study: Option<Study>,
     pub family_sizes: Vec<Name>,
 }

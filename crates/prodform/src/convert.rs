@@ -1,7 +1,7 @@
 //! Writing a model in another format.
 
 use prodform_analysis::queueing::{Refusal, survey};
-use prodform_formats::{write_jmva, write_pmif, write_process_nodes};
+use prodform_formats::{write_jmva, write_pmif, write_pnml, write_process_nodes};
 use prodform_model::network::{Network, Tabulated};
 use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
@@ -19,6 +19,8 @@ pub enum Format {
     Pmif,
     /// PMIF with triggers and critical sections.
     Gpmif,
+    /// PNML, with the labels of PIPE for rates.
+    Pnml,
 }
 
 fn cannot_hold(format: Format, what: &str) -> ModelError {
@@ -57,6 +59,12 @@ pub fn to_xml(instance: &Instance, assignments: &[Assignment], format: Format) -
         let name = model.names.text(study.parameter);
         return Err(cannot_hold(format, &format!("the study of `{name}`"))
             .help(format!("choose one value with `--set {name}=...`")));
+    }
+    match (&model.net, format) {
+        (Some(net), Format::Pnml) => return write_pnml(instance, net),
+        (Some(_), _) => return Err(cannot_hold(format, "a net")),
+        (None, Format::Pnml) => return Err(cannot_hold(format, "processes or stations, only a net")),
+        _ => {}
     }
     let Some(network) = &model.network else {
         return if format == Format::Gpmif {

@@ -42,8 +42,8 @@ pub use convert::Format;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use report::{
-    Accuracy, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece, Repair,
-    Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict, Verification,
+    Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece,
+    Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict, Verification,
 };
 pub use settings::Settings;
 pub use source::Source;

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use prodform_analysis as analysis;
+use prodform_model::net::Net;
 use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
 use crate::convert::{Format, to_xml};
@@ -110,6 +111,9 @@ impl Model {
     pub fn verify(&self, settings: &Settings) -> Result<Report, Error> {
         self.with_instance(&self.source.assignments, |instance| {
             instance.require_values()?;
+            if let Some(net) = &instance.model.net {
+                return solved_net(instance, net, settings, true);
+            }
             let verify = |instance: &Instance| {
                 let solution = analysis::solve(instance, settings.options())?;
                 let check = report::verification(instance, &solution, settings)?;
@@ -125,6 +129,11 @@ impl Model {
     /// As for [`Self::derive`].
     pub fn reverse(&self, settings: &Settings) -> Result<Reversal, Error> {
         self.with_instance(&self.source.assignments, |instance| {
+            if instance.model.net.is_some() {
+                return Err(ErrorKind::Unsupported
+                    .error("a net cannot be reversed")
+                    .help("`derive` gives its product form"));
+            }
             let reverse = |instance: &Instance| {
                 Ok(Reversal::new(instance.model, analysis::reverse(instance, settings.options())?))
             };
@@ -144,6 +153,9 @@ impl Model {
                 let message = "the model language keeps its parameters, so values that were set would be lost";
                 Err(ErrorKind::Unsupported.error(message).help("convert without them, and define them in the result"))
             }
+            (Format::Processes, _) if self.inner.net.is_some() => {
+                Err(ErrorKind::Unsupported.error("processes cannot hold a net"))
+            }
             (Format::Processes, Some(own)) => Ok(own.exact_processes()?.text),
             (Format::Pf | Format::Processes, _) => Ok(self.source.text.clone()),
             _ => to_xml(instance, assignments, format),
@@ -154,6 +166,9 @@ impl Model {
         self.with_instance(assignments, |instance| {
             if !instance.missing().is_empty() {
                 return self.derived(instance, settings);
+            }
+            if let Some(net) = &instance.model.net {
+                return solved_net(instance, net, settings, false);
             }
             let solve = |instance: &Instance| {
                 Ok(report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings))
@@ -172,6 +187,9 @@ impl Model {
     }
 
     fn derived(&self, instance: &Instance, settings: &Settings) -> Result<Report, ModelError> {
+        if let Some(net) = &instance.model.net {
+            return Ok(report::from_net_formulas(instance, net, analysis::petri::derive(instance, net)?));
+        }
         let derive = |instance: &Instance| {
             Ok(report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?))
         };
@@ -192,9 +210,9 @@ impl Model {
         let trial: Vec<_> = names.iter().map(|name| Assignment { name: name.clone(), value: 1.into() }).collect();
         self.with_instance(&[&fixed[..], &trial].concat(), |instance| {
             names.iter().try_for_each(|name| instance.model.require_continuous(name))?;
-            if instance.model.network.is_some() {
+            if instance.model.components.is_empty() {
                 let error = ErrorKind::Unsupported.error("free parameters are sought only in models of processes");
-                return Err(error.help("`prodform convert --to processes` writes a network that way"));
+                return Err(error.help("`prodform convert --to processes` writes stations that way"));
             }
             instance.require_values()
         })?;
@@ -217,4 +235,9 @@ impl Model {
 
 fn stations<'a>(instance: &'a Instance<'a>, settings: &'a Settings) -> Option<Stations<'a>> {
     instance.model.network.as_ref().map(|network| Stations { instance, network, settings })
+}
+
+fn solved_net(instance: &Instance, net: &Net, settings: &Settings, verifies: bool) -> Result<Report, ModelError> {
+    let solution = analysis::petri::solve(instance, net, settings.options(), verifies)?;
+    Ok(report::from_net(instance, net, solution, settings, verifies))
 }

@@ -84,6 +84,11 @@ impl Settings {
         Self { free: names.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// A state's imbalance can add up the gaps that the tolerance allows in several conditions.
+    pub(crate) fn balance_threshold(&self) -> f64 {
+        10.0 * self.tolerance.max(1e-11)
+    }
+
     pub(crate) fn options(&self) -> prodform_analysis::Options {
         prodform_analysis::Options {
             tolerance: self.tolerance,

@@ -145,10 +145,13 @@ impl Parser<'_> {
         Ok(self.draft.exprs.add(Node::Power(base, exponent)))
     }
 
-    fn primary(&mut self) -> Parsed<Expr> {
+    pub fn primary(&mut self) -> Parsed<Expr> {
         match self.cursor.token.kind {
             Kind::Number => self.number(),
             Kind::Word => self.name_or_call(),
+            Kind::Quoted if self.context == Context::Rate && !self.draft.net.is_empty() => {
+                self.label("a place").map(|name| self.variable(&name))
+            }
             Kind::Infinity if self.context == Context::Rate => {
                 self.cursor.advance();
                 self.marks += 1;

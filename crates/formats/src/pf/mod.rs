@@ -11,7 +11,7 @@
 //!            | "critical" name [ "stops" "others" ] ":" expr { "," expr }
 //!            | "for" ranges "{" model "}"
 //!            | "vary" name "in" "{" expr { "," expr } "}"
-//!            | a statement of [`stations`]
+//!            | a statement of [`stations`], [`nets`] or [`blocks`]
 //! branch     = "(" name [ "->" name ] "," expr ")" "." term
 //! term       = name [ "(" expr { "," expr } ")" ]
 //! guard      = expr { "," expr }
@@ -27,10 +27,12 @@
 //! primary    = number | "infinity" | "(" expr ")" | name [ "(" expr { "," expr } ")" ] | "sum" "(" ranges "," expr ")"
 //! ```
 
+mod blocks;
 mod cursor;
 mod expression;
 mod family;
 mod lexer;
+mod nets;
 mod rule;
 mod spelling;
 mod statement;
@@ -55,6 +57,7 @@ struct Parser<'a> {
     /// A large model repeats `(n+1)` and `n > 0` a million times, so each spelling is parsed once.
     known_indices: FxHashMap<&'a str, List>,
     known_guards: FxHashMap<&'a str, (Expr, usize)>,
+    blocks: blocks::Blocks,
     context: Context,
     nesting: usize,
     /// How many times `infinity` and `pi` occur in the rate being read.
@@ -70,6 +73,7 @@ impl<'a> Parser<'a> {
             families: Families::new(assignments),
             known_indices: FxHashMap::default(),
             known_guards: FxHashMap::default(),
+            blocks: Default::default(),
             context: Context::Plain,
             nesting: 0,
             marks: 0,
@@ -84,6 +88,7 @@ pub fn read(text: &str, assignments: &[Assignment]) -> Result<Model, ModelError>
     }
     let mut parser = Parser::new(text, assignments);
     parser.statements(Kind::End)?;
+    parser.connect_blocks()?;
     parser.draft.check()
 }
 

@@ -148,6 +148,14 @@ impl Parser<'_> {
         Ok(StepText { pattern, guard: None, target: indices, resets: pi_argument.is_some() })
     }
 
+    /// A rate without `pi`, and whether it is passive.
+    pub fn plain_rate(&mut self) -> Parsed<(Expr, bool)> {
+        match self.spanned(Self::rate)? {
+            (Rate { weight, passive, pi_argument: None }, _) => Ok((weight, passive)),
+            (_, span) => Err(misplaced_mark(span)),
+        }
+    }
+
     fn rate(&mut self) -> Parsed<Rate> {
         if matches!(self.cursor.token.kind, Kind::Number | Kind::Infinity) && self.cursor.is_followed_by(b')') {
             let passive = self.cursor.take(Kind::Infinity);

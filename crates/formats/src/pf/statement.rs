@@ -34,6 +34,8 @@ impl Parser<'_> {
             "arrivals" => Self::arrivals,
             "jobs" => Self::jobs,
             "vary" => Self::study,
+            "net" => Self::net,
+            "{" => return self.block_or_routing(),
             _ if self.cursor.token.kind == Kind::Quoted => return self.class_at_station(),
             _ => return self.equation(),
         };

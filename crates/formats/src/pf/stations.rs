@@ -22,7 +22,7 @@ use super::{Parsed, Parser};
 const DEFAULT_CLASS: &str = "job";
 
 impl Parser<'_> {
-    fn label(&mut self, wanted: &str) -> Parsed<String> {
+    pub fn label(&mut self, wanted: &str) -> Parsed<String> {
         let text = self.cursor.lexeme();
         if self.cursor.take(Kind::Quoted) {
             Ok(text[1..text.len() - 1].replace("\"\"", "\""))

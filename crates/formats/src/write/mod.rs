@@ -3,11 +3,13 @@
 mod gpmif;
 mod jmva;
 mod pmif;
+mod pnml;
 mod processes;
 
 pub use gpmif::write_process_nodes;
 pub use jmva::write_jmva;
 pub use pmif::write_pmif;
+pub use pnml::write_pnml;
 pub use processes::{Lowered, as_processes};
 use prodform_model::{ErrorKind, ModelError};
 use rustc_hash::FxHashSet;

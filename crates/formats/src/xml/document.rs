@@ -142,7 +142,7 @@ pub fn literal(value: &Rational) -> String {
 
 /// A name in the `.pf` language: in quotes, unless it is a plain word.
 pub fn quoted(name: &str) -> String {
-    const KEYWORDS: &str = "and or not infinity infty exit kill move as at of to for with over signed measure critical station arrivals jobs vary net";
+    const KEYWORDS: &str = "and or not infinity infty exit kill move as at of to for with over signed measure critical station arrivals jobs vary net unless servers priority";
     let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     match is_word && !KEYWORDS.split(' ').any(|keyword| keyword == name) {

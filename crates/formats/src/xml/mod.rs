@@ -4,11 +4,14 @@ mod document;
 mod gpmif;
 mod jmva;
 mod jsim;
+mod net_text;
 mod pmif;
+mod pnml;
+mod pnpro;
 
 use prodform_model::{ErrorKind, ModelError};
 
-pub use document::quoted;
+pub use document::{literal, quoted};
 
 /// The `.pf` text for an XML model, or `None` if the text is not XML. Errors have their place in the XML.
 pub fn translate(text: &str) -> Result<Option<String>, ModelError> {
@@ -18,13 +21,15 @@ pub fn translate(text: &str) -> Result<Option<String>, ModelError> {
     let document = document::parse(text)?;
     let root = document::Element(document.root_element());
     let translated = match root.name() {
+        "pnml" => pnml::translate(root),
+        "project" => pnpro::translate(root),
         "model" => jmva::translate(root),
         "archive" | "sim" => jsim::translate(root),
         "QueueingNetworkModel" if gpmif::has_processes(root) => gpmif::translate(root),
         "QueueingNetworkModel" => pmif::translate(root),
         other => Err(ErrorKind::Syntax
             .at(root.span(), format!("`<{other}>` is not the root of a format that prodform reads"))
-            .help("it reads PMIF, GPMIF, and JMT's .jmva, .jsimg and .jsimw")),
+            .help("it reads PNML, GreatSPN's .pnpro, PMIF, GPMIF, and JMT's .jmva, .jsimg and .jsimw")),
     };
     translated.map(Some)
 }

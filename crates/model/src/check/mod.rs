@@ -1,6 +1,7 @@
 //! Turns a draft into a model, refusing what cannot mean anything.
 
 mod definitions;
+mod nets;
 mod observation;
 mod processes;
 mod system;
@@ -20,9 +21,11 @@ impl Draft {
         let parameters = definitions::in_order_of_use(&self, &self.parameters)?;
         let measures = definitions::in_order_of_use(&self, &self.measures)?;
         let steps = variables::resolve_steps(&self)?;
+        let net = nets::flatten(&mut self, &steps)?;
         let processes = processes::group_rules(&mut self)?;
         let network = self.checked_network()?;
-        let components = if network.is_some() { Vec::new() } else { system::components(&self, &processes)? };
+        let components =
+            if network.is_some() || net.is_some() { Vec::new() } else { system::components(&self, &processes)? };
         let mut model = Model {
             names: self.names,
             process_names: self.process_names,
@@ -41,6 +44,7 @@ impl Draft {
             observables: Default::default(),
             sections: Vec::new(),
             network,
+            net,
             study: self.study,
             family_sizes: self.family_sizes,
         };

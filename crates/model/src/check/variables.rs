@@ -70,7 +70,7 @@ fn resolve(draft: &Draft, defined: &FxHashSet<Name>, text: StepText) -> Result<S
 }
 
 /// Recognises `n`, `n + 2`, `2 + n` and `n - 2`.
-fn shifted_name(exprs: &Exprs, index: Expr) -> Option<(Name, i64)> {
+pub fn shifted_name(exprs: &Exprs, index: Expr) -> Option<(Name, i64)> {
     let whole = |expr| match exprs.node(expr) {
         Node::Negative(inner) => exprs.literal(inner)?.to_i64().map(|value| -value),
         _ => exprs.literal(expr)?.to_i64(),
@@ -103,6 +103,13 @@ pub fn find_open_names(model: &mut Model) -> Result<(), ModelError> {
             .stations
             .iter()
             .try_for_each(|own| own.speed.map_or(Ok(()), |(jobs, speed)| uses.note(speed, &[jobs], own.span)))?;
+    }
+    if let Some(net) = &model.net {
+        net.counts().try_for_each(|(expr, span)| uses.note(expr, &[], span))?;
+        for own in &net.transitions {
+            let bound: Vec<Name> = own.variables.iter().map(|variable| variable.0).collect();
+            own.guard.into_iter().chain([own.rate]).try_for_each(|expr| uses.note(expr, &bound, own.span))?;
+        }
     }
     let mut seen_steps = vec![false; model.steps.len()];
     for component in model.component_ids() {

@@ -56,6 +56,7 @@ enum Target {
     #[value(alias = "xml")]
     Pmif,
     Gpmif,
+    Pnml,
 }
 
 impl Convert {
@@ -71,6 +72,7 @@ impl Convert {
             Target::Processes => Format::Processes,
             Target::Jmva => Format::Jmva,
             Target::Pmif => Format::Pmif,
+            Target::Pnml => Format::Pnml,
             Target::Gpmif => Format::Gpmif,
         })
     }

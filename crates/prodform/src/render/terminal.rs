@@ -46,6 +46,7 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     explanation(&report.explanation, out)?;
     findings(report, out)?;
     repairs(report, out)?;
+    blocks(report, out)?;
     if !report.free.is_empty() {
         writeln!(out, "\nValues found")?;
         report.free.iter().try_for_each(|(name, value)| writeln!(out, "  {name} = {}", rounded(*value, 13)))?;
@@ -111,9 +112,20 @@ fn repairs(report: &Report, out: &mut dyn Write) -> fmt::Result {
     Ok(())
 }
 
+fn blocks(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    if !report.blocks.is_empty() {
+        writeln!(out, "\nBuilding blocks, by their groups of places")?;
+    }
+    for block in report.blocks.iter().take(SUMMARY_ROWS) {
+        wrapped(out, "  - ", abridged(block.groups.iter().map(String::as_str)).split(' '))?;
+    }
+    let more = report.blocks.len().saturating_sub(SUMMARY_ROWS);
+    if more > 0 { writeln!(out, "  - ... and {more} more; see --json") } else { Ok(()) }
+}
+
 fn verification(check: &Verification, out: &mut dyn Write) -> fmt::Result {
     let Some(residual) = check.residual else {
-        return writeln!(out, "\nNot verified: there is no product form to check.");
+        return writeln!(out, "\nNot verified: no theorem gave a product form to check.");
     };
     let scope = if check.exhaustive { "all" } else { "a sample of" };
     writeln!(out, "\n{}", if check.passed { "Verified" } else { "Not verified" })?;

@@ -2,6 +2,7 @@
 
 mod formulas;
 mod map;
+mod nets;
 mod numeric;
 mod stations;
 mod verification;
@@ -11,6 +12,8 @@ use std::fmt;
 pub use formulas::{ComponentFormulas, Formulas, Piece, Step, StepLine};
 pub(crate) use formulas::{bcmp_steps, from_derivation, steps};
 pub use map::Map;
+pub use nets::Block;
+pub(crate) use nets::{from_net, from_net_formulas};
 pub(crate) use numeric::from_solution;
 use prodform_analysis as analysis;
 use serde::Serialize;
@@ -192,6 +195,9 @@ pub struct Report {
     pub throughputs: Map<f64>,
     /// The factor and measures of each component.
     pub components: Map<ComponentReport>,
+    /// For a net that is made of them, its building blocks.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub blocks: Vec<Block>,
     /// For a network of stations, the measures of the whole.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub system: Option<SystemReport>,
@@ -286,9 +292,10 @@ impl Finding {
     fn new(model: &prodform_model::Model, finding: &analysis::Finding) -> Self {
         Self {
             kind: finding.kind.name().into(),
-            component: finding.component.map(|id| match &model.network {
-                Some(network) => network.station_names.text(id.index()).into(),
-                None => model.component(id).name.clone(),
+            component: finding.component.map(|id| match (&model.network, &model.net) {
+                (Some(network), _) => network.station_names.text(id.index()).into(),
+                (_, Some(net)) => net.place_names.text(id.index()).into(),
+                _ => model.component(id).name.clone(),
             }),
             action: finding.action.map(|id| model.action_names.text(id).into()),
             state: finding.component.zip(finding.state.as_ref()).map(|(id, state)| model.show_state(id, state)),

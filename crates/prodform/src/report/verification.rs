@@ -25,8 +25,7 @@ pub fn from_residuals(
         Err(Obstacle::Model(error)) => return Err(error),
         Err(_) => Vec::new(),
     };
-    // A state's imbalance can add up the gaps that the tolerance allows in several conditions.
-    let threshold = 10.0 * settings.tolerance.max(1e-11);
+    let threshold = settings.balance_threshold();
     let worst = residuals.iter().max_by(|a, b| a.largest.total_cmp(&b.largest));
     let complete = residuals.len() == parts;
     Ok(Verification {

@@ -75,7 +75,7 @@ fn a_network_that_is_too_large_is_approximated_only_on_request() {
     let report = solve(text);
     assert!(!report.answered && finding(&report, "too-large").1.contains("--approximate"));
     let report = model(text, &[]).solve(&Settings::default().approximate(true)).unwrap();
-    let [low, high] = report.system.as_ref().unwrap().classes["C1"].throughput_bounds.unwrap();
+    let [low, high] = report.system.as_ref().unwrap().classes.iter().next().unwrap().1.throughput_bounds.unwrap();
     assert!(report.accuracy.unwrap().approximate && low <= 0.5 / 8.0 && 0.5 / 8.0 <= high);
 }
 

@@ -6,6 +6,7 @@ mod agents;
 mod blocking;
 mod formulas;
 mod judge;
+mod nets;
 mod networks;
 mod rule_soup;
 mod signals;

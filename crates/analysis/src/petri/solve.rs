@@ -1,0 +1,201 @@
+//! Picks the method for a net: the theorem with the invariants, the theorem with the listed markings, or the chain.
+
+use prodform_algebra::Formula;
+use prodform_chain::{Equilibrium, LogWeight, NetFate, Separability, TokenGame, check_net_balance, solve_net};
+use prodform_model::net::Net;
+use prodform_model::{ActionId, Algebra, Instance, ModelError};
+
+use super::groups::{Block, Groups};
+use super::places::PlaceMeasures;
+use super::product::Product;
+use crate::finding::{Finding, Kind, Verdict, rounded};
+use crate::solution::Options;
+
+#[derive(Default)]
+pub struct NetSolution {
+    pub verdict: Verdict,
+    pub method: String,
+    pub findings: Vec<Finding>,
+    pub blocks: Vec<Block>,
+    /// If the theorem applies: each place's ratio, and whether its factor is divided by a factorial.
+    pub ratios: Vec<(f64, bool)>,
+    pub answer: Option<NetAnswer>,
+    /// The largest residual, the markings checked, and whether those are all.
+    pub balance: Option<(f64, usize, bool)>,
+}
+
+pub struct NetAnswer {
+    pub places: Vec<PlaceMeasures>,
+    /// By transition.
+    pub throughputs: Vec<f64>,
+    pub markings: Option<usize>,
+    pub error: f64,
+}
+
+/// Every parameter must have a value. With `verifies`, a product form by the theorem is checked for balance.
+pub fn solve(instance: &Instance, net: &Net, options: Options, verifies: bool) -> Result<NetSolution, ModelError> {
+    let (game, algebra) = (TokenGame::new(instance, net)?, Algebra::numeric(instance));
+    let mut solution = NetSolution {
+        verdict: Verdict::Undecided,
+        method: "no theorem applies, and the joint chain is out of reach".into(),
+        ..Default::default()
+    };
+    if !net.unsaid.is_empty() {
+        solution.findings = net.unsaid.iter().map(|message| Kind::PlacesUnsaid.because(message)).collect();
+        return Ok(solution);
+    }
+    let (groups, value) =
+        (Groups::new(&game, &algebra)?, |rate: &Formula| algebra.symbols.evaluate(rate, &|_| f64::NAN));
+    let product = groups.as_ref().map_err(Clone::clone).and_then(|groups| {
+        let classes = groups.classes()?;
+        solution.blocks = groups.blocks();
+        Product::new(groups, &classes, &value, options.tolerance)
+    });
+    match product {
+        Ok(product) => solution.by_theorem(&product, &value, options, verifies)?,
+        Err(why) => {
+            solution.findings.push(why);
+            solution.by_chain(&game, None, options)?;
+        }
+    }
+    if solution.answer.as_ref().is_some_and(|answer| answer.throughputs.iter().all(|&flow| flow == 0.0)) {
+        (solution.verdict, solution.answer) = (Verdict::NoEquilibrium, None);
+        solution.findings.push(Kind::Deadlock.because("no transition can ever fire"));
+    }
+    Ok(solution)
+}
+
+impl NetSolution {
+    fn by_theorem(
+        &mut self,
+        product: &Product,
+        value: &dyn Fn(&Formula) -> f64,
+        options: Options,
+        verifies: bool,
+    ) -> Result<(), ModelError> {
+        let (game, weight) = (product.groups.game, |marking: &[u32]| product.log_weight(marking));
+        let theorem = match product.conditions {
+            0 => "building blocks, for all rates".into(),
+            count => format!(
+                "building blocks, at these rates, which meet {count} condition{}",
+                if count == 1 { "" } else { "s" }
+            ),
+        };
+        self.findings = product.unstable();
+        if !self.findings.is_empty() {
+            (self.verdict, self.method) = (Verdict::NoEquilibrium, theorem);
+            return Ok(());
+        }
+        self.ratios =
+            product.log_ratios.iter().map(|ratio| ratio.exp()).zip(product.groups.is_counted.iter().copied()).collect();
+        self.balance = verifies.then(|| check_net_balance(game, &weight)).transpose()?;
+        if let Some((places, throughputs)) = product.measures(value, options.listed) {
+            (self.verdict, self.method) =
+                (Verdict::ProductForm, format!("{theorem}; numbers from the factors, normalised over the invariants"));
+            self.answer = Some(NetAnswer { places, throughputs, markings: None, error: 0.0 });
+        } else {
+            self.by_chain(game, Some(&weight), options)?;
+            self.method = theorem
+                + if self.answer.is_some() {
+                    "; numbers from the factors, normalised over the reachable markings"
+                } else {
+                    ""
+                };
+            self.findings.extend(self.answer.is_none().then(|| {
+                Kind::NotNormalised
+                    .because("the factors balance the net, but could not be summed over the reachable markings")
+            }));
+        }
+        if let Some(answer) = &mut self.answer {
+            answer.error = (product.gap + 1e-15) * (1.0 + answer.places.iter().map(|own| own.mean).sum::<f64>());
+            let message =
+                format!("a condition holds only within the tolerance, with a gap of {}", rounded(product.gap, 2));
+            self.findings.extend((product.gap > 1e-13).then(|| Kind::Inexact.because(message)));
+        }
+        Ok(())
+    }
+
+    fn by_chain(&mut self, game: &TokenGame, weight: Option<LogWeight>, options: Options) -> Result<(), ModelError> {
+        let after = |trace: Vec<ActionId>| {
+            let names: Vec<&str> =
+                trace.iter().take(20).map(|&action| game.instance.model.action_names.text(action)).collect();
+            if names.is_empty() {
+                "from the start".into()
+            } else {
+                format!("after {}{}", names.join(", "), if trace.len() > 20 { ", ..." } else { "" })
+            }
+        };
+        let (verdict, why) = match solve_net(game, options.max_states, weight)? {
+            NetFate::Equilibrium(chain, throughputs) => {
+                self.record(&chain, throughputs, weight.is_some(), options);
+                return Ok(());
+            }
+            NetFate::Deadlock(trace) => {
+                (Verdict::NoEquilibrium, Kind::Deadlock.because(format!("{}, no transition can fire", after(trace))))
+            }
+            NetFate::TimelessTrap(trace) => (
+                Verdict::NoEquilibrium,
+                Kind::TimelessTrap
+                    .because(format!("{}, immediate transitions fire for ever and no time passes", after(trace))),
+            ),
+            NetFate::SeveralClasses(count) => (
+                Verdict::NoEquilibrium,
+                Kind::SeveralClosedClasses
+                    .because(format!("chance decides which of {count} closed classes of markings the net ends in")),
+            ),
+            NetFate::Unbounded(place) => (
+                Verdict::Undecided,
+                Kind::TooLarge.about(
+                    place.into(),
+                    format!("{} is unbounded, so the markings cannot be listed", game.net.place_names.text(place)),
+                ),
+            ),
+            NetFate::TooLarge(limit) => (
+                Verdict::Undecided,
+                Kind::TooLarge.because(format!(
+                    "there are more than {limit} reachable markings; `--max-states` raises the limit"
+                )),
+            ),
+            NetFate::NotConverged => {
+                (Verdict::Undecided, Kind::NotConverged.because("the iteration on the joint chain does not converge"))
+            }
+        };
+        if verdict == Verdict::NoEquilibrium {
+            (self.method, self.findings) = ("the joint chain".into(), Vec::new());
+        }
+        self.verdict = verdict;
+        self.findings.push(why);
+        Ok(())
+    }
+
+    fn record(&mut self, chain: &Equilibrium, throughputs: Vec<f64>, is_product: bool, options: Options) {
+        self.verdict = match (!is_product).then(|| chain.separability(options.tolerance)) {
+            None | Some(Separability::Product(_)) => Verdict::ProductForm,
+            Some(Separability::Unknown) => Verdict::Undecided,
+            Some(Separability::NotProduct(gap)) => {
+                let message = format!(
+                    "the best product of one factor per place is wrong by {}% in some marking",
+                    rounded(100.0 * gap, 2)
+                );
+                self.findings.push(Kind::NotSeparable.because(message));
+                Verdict::NoProductForm
+            }
+        };
+        self.method = format!(
+            "the joint chain; numbers from {}",
+            if chain.error.is_some() { "its solution by iteration" } else { "its exact solution" }
+        );
+        let place = |(states, weights): (&Vec<prodform_model::State>, Vec<_>)| {
+            let mut levels: Vec<_> = states.iter().map(|state| state.index(0) as u64).zip(weights).collect();
+            levels.sort_unstable_by_key(|own| own.0);
+            PlaceMeasures::new(levels.iter().copied(), options.listed)
+        };
+        let places = chain.local_states.iter().zip(chain.marginals()).map(place).collect();
+        self.answer = Some(NetAnswer {
+            places,
+            throughputs,
+            markings: Some(chain.state_count()),
+            error: chain.error.unwrap_or(1e-14),
+        });
+    }
+}
