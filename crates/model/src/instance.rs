@@ -105,13 +105,17 @@ impl<'a> Instance<'a> {
         match value.to_f64() {
             _ if value.is_zero() => Ok(None),
             rate if (1e-300..=1e300).contains(&rate) => Ok(Some(rate)),
-            _ => Err(ErrorKind::Limit
-                .at(rule.span, format!("the rate `{}` is too large or too small", self.model.show(rule.rate)))
-                .help("a rate other than zero must lie between 1e-300 and 1e300")),
+            rate => {
+                let size = if rate > 1.0 { "large" } else { "small" };
+                let message = format!("the rate `{}` is too {size}", self.model.show(rule.rate));
+                let help = "a rate other than zero must lie between 1e-300 and 1e300";
+                Err(ErrorKind::Limit.at(rule.span, message).help(self.with_settings(help, rule, scope)))
+            }
         }
     }
 
-    pub fn negative_rate(&self, rule: &Rule, value: Option<&Rational>, scope: &[(Name, Rational)]) -> ModelError {
+    /// The advice, followed by the values of the names in the rule's rate.
+    fn with_settings(&self, advice: &str, rule: &Rule, scope: &[(Name, Rational)]) -> String {
         let model = self.model;
         let used = model.exprs.names_in(rule.rate);
         let setting = |name: &Name| {
@@ -119,13 +123,14 @@ impl<'a> Instance<'a> {
             Some(format!("{} = {}", model.names.text(*name), value.to_f64()))
         };
         let settings: Vec<String> = used.iter().filter_map(setting).take(8).collect();
+        if settings.is_empty() { advice.into() } else { format!("{advice}; here {}", settings.join(", ")) }
+    }
+
+    pub fn negative_rate(&self, rule: &Rule, value: Option<&Rational>, scope: &[(Name, Rational)]) -> ModelError {
+        let model = self.model;
         let (action, rate) = (model.action_names.text(rule.action), model.show(rule.rate));
         let value = value.map_or("below zero".into(), |value| format!("{:?}", value.to_f64()));
         let message = format!("the rate of `{action}` is negative: `{rate}` is {value}");
-        let help = match settings.is_empty() {
-            true => "a rate must be zero or more".into(),
-            false => format!("a rate must be zero or more; here {}", settings.join(", ")),
-        };
-        ErrorKind::Value.at(rule.span, message).help(help)
+        ErrorKind::Value.at(rule.span, message).help(self.with_settings("a rate must be zero or more", rule, scope))
     }
 }
