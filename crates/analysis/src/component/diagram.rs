@@ -200,8 +200,8 @@ pub fn normalise_weights<S: Scalar>(
     share: impl Fn(&[Transition<S>]) -> Vec<Coefficient<S>>,
 ) {
     if !transitions.is_sorted_by_key(|transition| transition.label.input) {
- transitions.sort_by_key(|transition| transition.label.input);
- }
+        transitions.sort_by_key(|transition| transition.label.input);
+    }
     for choice in transitions.chunk_by_mut(|a, b| a.label.input == b.label.input) {
         match choice {
             _ if choice[0].label.input == NONE || choice.iter().any(|transition| transition.resets) => {}

@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use num_traits::Zero;
 use prodform_algebra::{FAR, Formula};
 use prodform_model::{Algebra, ComponentId, Domain, Fault, Node, Rule, Scope, Slot, State, Sweep, evaluate};
+use prodform_numeric::relative_gap;
 
 use super::Trouble;
 use super::diagram::{Diagram, Kind, Label, Transition, constant_shares, normalise_weights};
@@ -81,7 +82,8 @@ impl<'a> Builder<'a> {
             }
         }
         let moves_alone = |node, step| diagram.from(node).iter().any(|t| t.step == step && t.label.input().is_none());
-        diagram.self_sufficient = (1..diagram.nodes.len()).all(|node| moves_alone(node - 1, 1) && moves_alone(node, -1));
+        diagram.self_sufficient =
+            (1..diagram.nodes.len()).all(|node| moves_alone(node - 1, 1) && moves_alone(node, -1));
         Some(diagram)
     }
 
@@ -150,6 +152,7 @@ impl<'a> Builder<'a> {
                     Ok((Ordering::Equal, _)) => {}
                     Ok((Ordering::Greater, rate)) => {
                         let levels = self.positive_levels(&rate, first, last)?;
+                        self.keeps_digits::<S>(&rate, first, last).then_some(())?;
                         add(levels.clone(), Ok((!levels.is_empty()).then(|| Coefficient::new(self.algebra, rate))));
                     }
                 }
@@ -173,6 +176,23 @@ impl<'a> Builder<'a> {
         let has_parameters = self.algebra.symbols.names_in(rate).iter().any(|&name| name != self.algebra.level)
             || !self.algebra.instance.model.open_functions.is_empty();
         (has_parameters || f64::probes(first, last).into_iter().all(plausible)).then_some(first..=last)
+    }
+
+    /// Whether a rate can be evaluated from its formula. Multiplied out, `(n - 48)^12` cancels to noise in floats,
+    /// and the states must then be visited, which computes each rate exactly.
+    fn keeps_digits<S: Scalar>(&self, rate: &Formula, first: i64, last: i64) -> bool {
+        let is_symbolic = || S::probes(0, FAR).iter().any(|level| level.offset.is_some());
+        if rate.factors().all(|(factor, _)| factor.size() <= 2) || is_symbolic() {
+            return true;
+        }
+        let curve = Curve::new(self.algebra, rate.clone());
+        let distances = std::iter::successors(Some(0), |&d: &i64| (d < 1 << 20).then_some(d + 1 + d / 16));
+        let mut levels = distances.flat_map(|d| [d, -d]).filter(|level| (first..=last).contains(level)).map(Level::at);
+        !curve.rational
+            || levels.all(|level| {
+                let exact = f64::from_formula(&curve.at(level));
+                !exact.is_ordinary() || relative_gap(f64::from_curve(&curve, level), exact) < 1e-10
+            })
     }
 
     fn rate(&self, sweep: &Sweep, rule: &Rule) -> Result<Formula, Fault> {

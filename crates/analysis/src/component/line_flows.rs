@@ -5,7 +5,7 @@ use prodform_model::State;
 
 use super::diagram::Diagram;
 use super::driven::{Flow, Neighbourhood, Region};
-use crate::scalar::{Level, Scalar};
+use crate::scalar::{Coefficient, Level, Scalar};
 
 impl<'a, S: Scalar> Diagram<'a, S> {
     #[inline]
@@ -56,9 +56,13 @@ impl<'a, S: Scalar> Diagram<'a, S> {
 
     pub(super) fn visit_line<'c>(&'c self, inputs: &[S], visit: &mut impl FnMut(&Neighbourhood<'c, 'a, S>)) {
         let busiest = self.from(self.nodes.len() - 1).len();
-let process = self.nodes[0].process;
-        let mut around =
-            Neighbourhood { region: Region::single(&self.nodes[0]), node: 0, outgoing: Vec::with_capacity(busiest), incoming: Vec::with_capacity(busiest) };
+        let process = self.nodes[0].process;
+        let mut around = Neighbourhood {
+            region: Region::single(&self.nodes[0]),
+            node: 0,
+            outgoing: Vec::with_capacity(busiest),
+            incoming: Vec::with_capacity(busiest),
+        };
         for (node, first, last) in self.classes() {
             let mut show = |level: Level, first, last| {
                 (around.region, around.node) = (Region { first: State::at(process, first), last }, node);
@@ -69,7 +73,7 @@ let process = self.nodes[0].process;
                 show(Level::at(if first == -FAR { last } else { first }), first, last);
                 continue;
             }
-            for level in S::probes(first, last) {
+            for level in self.probes(node, first, last) {
                 match level.offset {
                     Some(_) => show(level, first, last),
                     None if self.in_range(inputs, level) => show(level, level.at, level.at),
@@ -77,6 +81,24 @@ let process = self.nodes[0].process;
                 }
             }
         }
+    }
+
+    /// The scalar's own probes, with many more between them if a rate could have a narrow peak.
+    fn probes(&self, node: usize, first: i64, last: i64) -> Vec<Level> {
+        let mut levels = S::probes(first, last);
+        let may_peak = self.from(node).iter().any(|t| match &t.coefficient {
+            Coefficient::Varying(curve) => !curve.rational || curve.formula.factors().any(|(f, _)| f.length() > 2),
+            Coefficient::Constant(_) => false,
+        });
+        let has_partners = !(self.inputs.is_empty() && self.outputs.is_empty());
+        if may_peak && has_partners && levels.iter().all(|level| level.offset.is_none()) {
+            let distances = std::iter::successors(Some(32), |&d| (d < 1 << 20).then_some(d + 1 + d / 128));
+            let more = distances.flat_map(|d| [(first != -FAR).then(|| first + d), (last != FAR).then(|| last - d)]);
+            levels.extend(more.flatten().filter(|level| (first..=last).contains(level)).map(Level::at));
+            levels.sort_unstable_by_key(|level| (level.at.abs(), level.at));
+            levels.dedup_by_key(|level| level.at);
+        }
+        levels
     }
 
     /// Whether the rates around a level can be computed: those like `2^n` leave the range of floats.

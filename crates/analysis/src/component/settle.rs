@@ -8,7 +8,7 @@ use super::Trouble;
 use super::diagram::{Diagram, Kind, Transition};
 use super::ladder::block_pattern;
 use crate::finding::{self, name};
-use crate::scalar::Scalar;
+use crate::scalar::{Level, Scalar};
 
 const MAX_ELIMINATION_WORK: f64 = 3e9;
 
@@ -36,6 +36,18 @@ pub struct Isolated<'a, S> {
     pub start: Start,
     /// For each input that can arrive, a reachable state that does not accept it.
     pub refusals: Vec<(usize, State)>,
+    /// The rates outwards and inwards in each transient tail, if they alone decide whether it settles.
+    transient_tails: Option<Vec<[S; 2]>>,
+}
+
+impl Isolated<'_, f64> {
+    /// Infinitely many transient states are left for sure if they drift back.
+    pub fn confirm_return(&mut self) {
+        let returns = |[outwards, inwards]: &[f64; 2]| *outwards < inwards * (1.0 - 1e-12);
+        if self.transient_tails.as_ref().is_some_and(|tails| tails.iter().all(returns)) {
+            self.start = Start::SettlesAlone;
+        }
+    }
 }
 
 /// How the component gets from its initial state to its closed class.
@@ -51,7 +63,9 @@ pub enum Start {
 impl<'a, S: Scalar> Diagram<'a, S> {
     fn reachable(&self, live: &[bool]) -> Vec<bool> {
         let mut seen = vec![self.self_sufficient; self.nodes.len()];
- if self.self_sufficient { return seen; }
+        if self.self_sufficient {
+            return seen;
+        }
         let mut pending = vec![self.initial];
         seen[self.initial] = true;
         while let Some(node) = pending.pop() {
@@ -79,8 +93,10 @@ impl<'a, S: Scalar> Diagram<'a, S> {
 
     /// The closed classes under the `steady` inputs, among the states that the `ever` possible ones lead to.
     pub fn closed_classes(&self, ever: &[bool], steady: &[bool]) -> Vec<Vec<u32>> {
-        if self.self_sufficient { return vec![(0..self.nodes.len() as u32).collect()]; }
- let seen = self.reachable(ever);
+        if self.self_sufficient {
+            return vec![(0..self.nodes.len() as u32).collect()];
+        }
+        let seen = self.reachable(ever);
         let mut classes = closed_classes(&self.graph(|transition| transition.label.is_live(steady)));
         classes.retain(|class| seen[class[0] as usize]);
         classes
@@ -107,6 +123,18 @@ impl<'a, S: Scalar> Diagram<'a, S> {
             instance.moves_with(&self.nodes[node], |rule, scope| instance.rate(rule, scope))?;
             return unsuitable(format!("has a rule without a meaning in {}", model.show_term(&self.nodes[node])));
         }
+        if self.runs_off(classes, &seen, steady) {
+            let why = "runs off to infinity: far from zero, no rule leads back towards it";
+            // In a cut, a second index or process could be a phase that ends the climb beyond it.
+            let is_plain = self.nodes.iter().all(|s| s.process == self.nodes[0].process && s.indices.len() == 1);
+            let is_certain = !matches!(self.kind, Kind::Cut { representative, .. } if !(representative && is_plain));
+            if self.is_alone(model) && is_certain {
+                let message = format!("{} {why}", name(model, self.component));
+                return Err(finding::Kind::Unstable.about(self.component, message).into());
+            } else if classes.len() > 1 {
+                return unsuitable(if is_certain { why.into() } else { format!("{why} in the states tried") });
+            }
+        }
         let class = match classes {
             [class] => class,
             [first, second, ..] if self.is_alone(model) && !matches!(self.kind, Kind::Cut { .. }) => {
@@ -123,10 +151,46 @@ impl<'a, S: Scalar> Diagram<'a, S> {
             }
         };
         let (start, refusals) = (self.start(class, &seen, steady), self.refusals(&seen, ever));
+        let transient_tails = (start == Start::MayEscape).then(|| self.transient_tails(class, &seen)).flatten();
         let whole = class.len() == self.nodes.len() && !steady.contains(&false);
         let mut diagram = if whole { self } else { self.select(class, |transition| transition.label.is_live(steady)) };
         let shape = diagram.choose_shape();
-        Ok(Isolated { diagram, shape, start, refusals })
+        Ok(Isolated { diagram, shape, start, refusals, transient_tails })
+    }
+
+    /// Whether a ladder or a cut-off component always ends up at the edge, with no way back from the outer states.
+    fn runs_off(&self, classes: &[Vec<u32>], seen: &[bool], steady: &[bool]) -> bool {
+        let moves = |node: usize| self.from(node).iter().filter(|t| t.label.is_live(steady));
+        let distance = |node: usize| self.nodes[node].distance_from_zero();
+        let falls = |node: usize| moves(node).any(|t| t.resets || distance(t.to as usize) < distance(node));
+        let descends = |&node: &u32| moves(node as usize).any(|t| t.resets || self.shift(node as usize, t) < 0);
+        let never_returns = match self.kind {
+            Kind::Cut { .. } => !(0..self.nodes.len()).any(|node| seen[node] && !self.is_inner(node) && falls(node)),
+            Kind::Ladder { .. } => classes.len() > 1 && !classes.iter().flatten().any(descends),
+            Kind::Line | Kind::Finite => false,
+        };
+        never_returns && classes.iter().all(|class| class.iter().any(|&node| moves(node as usize).any(|t| t.outside)))
+    }
+
+    /// `None` unless a line can reach its closed class unaided, and its transient tails have constant rates.
+    fn transient_tails(&self, class: &[u32], seen: &[bool]) -> Option<Vec<[S; 2]>> {
+        let transient = |&node: &usize| seen[node] && class.binary_search(&(node as u32)).is_err();
+        (self.kind == Kind::Line)
+            .then(|| self.arrives_alone(class, (0..seen.len()).filter(transient)))?
+            .then_some(())?;
+        let rates = |node: usize| {
+            let (moves, outwards) = (self.from(node).iter().filter(|t| t.step != 0), self.level(node).signum() as i8);
+            let total = |step| moves.clone().filter(|t| t.step == step).map(|t| t.coefficient.at(Level::at(0))).sum();
+            let is_plain = moves.clone().all(|t| t.label.input().is_none() && !t.coefficient.varies());
+            is_plain.then(|| [total(outwards), total(-outwards)])
+        };
+        (0..seen.len()).filter(transient).filter(|&node| self.level(node).abs() == FAR).map(rates).collect()
+    }
+
+    fn arrives_alone(&self, class: &[u32], mut nodes: impl Iterator<Item = usize>) -> bool {
+        let backwards = self.graph(|transition| transition.label.input().is_none()).transposed();
+        let arrives = reachable(&backwards, class.iter().map(|&node| node as usize));
+        nodes.all(|node| arrives[node])
     }
 
     fn is_alone(&self, model: &Model) -> bool {
@@ -145,9 +209,7 @@ impl<'a, S: Scalar> Diagram<'a, S> {
         if transient().flat_map(|node| self.from(node)).any(|t| t.outside && t.label.is_live(steady)) {
             return Start::MayEscape;
         }
-        let backwards = self.graph(|transition| transition.label.input().is_none()).transposed();
-        let arrives = reachable(&backwards, class.iter().map(|&node| node as usize));
-        if transient().all(|node| arrives[node]) { Start::SettlesAlone } else { Start::NeedsInputs }
+        if self.arrives_alone(class, transient()) { Start::SettlesAlone } else { Start::NeedsInputs }
     }
 
     fn refusals(&self, seen: &[bool], ever: &[bool]) -> Vec<(usize, State)> {

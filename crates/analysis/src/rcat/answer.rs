@@ -19,10 +19,10 @@ fn counted(transition: &Transition<f64>) -> Option<ActionId> {
 fn merged(mut flows: Vec<(ActionId, f64)>) -> Vec<(ActionId, f64)> {
     flows.sort_unstable_by_key(|&(action, _)| action);
     flows.dedup_by(|next, kept| {
- kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
- next.0 == kept.0
- });
- flows
+        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+        next.0 == kept.0
+    });
+    flows
 }
 
 fn answer(law: Law, throughputs: Vec<(ActionId, f64)>, log_constant: f64) -> Answer {
@@ -41,8 +41,8 @@ pub fn independent(system: &System<f64>, loaded: &[Loaded], factors: &[Factor]) 
         });
         let accepted: Vec<_> = accepted.collect();
         let mut flows = Vec::with_capacity(traffic.len());
- flows.extend(traffic.iter().filter_map(|t| Some((counted(t.transition)?, t.flow))));
- (merged(flows), accepted)
+        flows.extend(traffic.iter().filter_map(|t| Some((counted(t.transition)?, t.flow))));
+        (merged(flows), accepted)
     };
     let (flows, accepted): (Vec<_>, Vec<_>) =
         map_all(0..loaded.len(), setting.part.is_large, of_component).into_iter().unzip();

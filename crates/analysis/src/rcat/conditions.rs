@@ -17,7 +17,8 @@ pub struct Occurrence<S> {
 
 /// For each output of a component, its occurrences in all classes of states.
 pub fn occurrences<S: Scalar>(driven: &Driven<S>) -> Vec<Vec<Occurrence<S>>> {
-    let mut all: Vec<Vec<Occurrence<S>>> = driven.diagram().outputs.iter().map(|_| Vec::with_capacity(driven.diagram().nodes.len())).collect();
+    let mut all: Vec<Vec<Occurrence<S>>> =
+        driven.diagram().outputs.iter().map(|_| Vec::with_capacity(driven.diagram().nodes.len())).collect();
     if all.is_empty() {
         return all;
     }

@@ -4,14 +4,14 @@ use std::cmp::Ordering;
 
 use num_traits::Zero;
 use prodform_algebra::{Formula, Rational, Var};
-use prodform_numeric::{reachable, strong_components};
+use prodform_numeric::{reachable, relative_gap, strong_components};
 
-use super::conditions::occurrences;
+use super::conditions::{Occurrence, occurrences};
 use super::rates::Rates;
 use super::system::System;
 use crate::component::{Driven, Isolated, Shape};
 use crate::distribution::Margin;
-use crate::scalar::Level;
+use crate::scalar::{Level, Scalar};
 
 /// Larger finite components are not solved exactly.
 const MAX_EXACT_STATES: usize = 60;
@@ -77,10 +77,16 @@ impl<'a> ExactSystem<'a> {
             },
         };
         let lists = occurrences(&Driven { component, inputs, window });
-        lists
-            .into_iter()
-            .map(|list| list.into_iter().find_map(|found| found.reversed).unwrap_or_else(Formula::zero))
-            .collect()
+        let rate = |list: Vec<Occurrence<Formula>>| {
+            let mut rates = list.into_iter().filter_map(|found| found.reversed);
+            let first = rates.next().unwrap_or_else(Formula::zero);
+            // Floats take such rates for equal, yet none of them is the exact one.
+            let nearly = |other: Formula| {
+                !other.equals(&first) && relative_gap(f64::from_formula(&other), f64::from_formula(&first)) < 1e-9
+            };
+            if rates.any(nearly) { Formula::UNDEFINED } else { first }
+        };
+        lists.into_iter().map(rate).collect()
     }
 
     /// `None` if the component's rates are not known exactly, or are not rational.

@@ -13,12 +13,14 @@
 mod answer;
 pub mod conditions;
 pub mod connectivity;
+mod drift;
 pub mod endless;
 mod equations;
 mod exact;
 pub mod exclusion;
 pub mod extended;
 mod feedback;
+mod frontier;
 mod judge;
 pub mod occupancy;
 pub mod rates;

@@ -5,9 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use prodform_model::SectionMode;
 use prodform_numeric::Wide;
 
 use super::exclusion::Exclusion;
+use super::frontier::Frontier;
 
 const MAX_WORK: usize = 20_000_000;
 
@@ -16,7 +18,9 @@ type Holders = Vec<(usize, usize)>;
 
 pub struct Occupancy {
     pub exclusion: Exclusion,
-    pub assignments: Vec<(Holders, f64)>,
+    assignments: Vec<(Holders, f64)>,
+    /// Takes the place of the assignments where they are too many to list.
+    frontier: Option<(Frontier, Vec<Vec<Situation>>)>,
     /// The probability that independent members would be in a valid joint state.
     pub constant: Wide,
 }
@@ -27,11 +31,19 @@ pub type Situation = (usize, Vec<usize>, f64);
 impl Occupancy {
     /// `masses` gives the probability of each class of each member in isolation. `None` if the work is too much.
     pub fn new(exclusion: Exclusion, masses: &[Vec<f64>]) -> Option<Self> {
+        if let Some((assignments, constant)) = Self::list(&exclusion, masses) {
+            return Some(Self { exclusion, assignments, frontier: None, constant });
+        }
+        let frontier = Frontier::new(&exclusion, masses)?;
+        Some(Self { exclusion, assignments: Vec::new(), constant: frontier.0.constant, frontier: Some(frontier) })
+    }
+
+    fn list(exclusion: &Exclusion, masses: &[Vec<f64>]) -> Option<(Vec<(Holders, f64)>, Wide)> {
         let mut found: Vec<(Holders, Wide)> = vec![(Vec::new(), Wide::ONE)];
         let (mut next, mut work) = (0, 0);
         while let Some((holders, weight)) = found.get(next).cloned() {
             next += 1;
-            if taken(&exclusion, &holders).len() == exclusion.modes.len() {
+            if taken(exclusion, &holders).len() == exclusion.modes.len() {
                 continue;
             }
             for (member, own) in masses.iter().enumerate().skip(holders.last().map_or(0, |last| last.0 + 1)) {
@@ -48,11 +60,14 @@ impl Occupancy {
         let total: Wide = found.iter().map(|&(_, weight)| weight).sum();
         let constant = masses.iter().fold(total, |product, own| product * own[0].into());
         let assignments = found.into_iter().map(|(holders, weight)| (holders, (weight / total).to_f64())).collect();
-        total.ln().is_finite().then_some(Self { exclusion, assignments, constant })
+        total.ln().is_finite().then_some((assignments, constant))
     }
 
     /// For each member, all the situations that it can be in.
     pub fn situations(&self) -> Vec<Vec<Situation>> {
+        if let Some((_, situations)) = &self.frontier {
+            return situations.clone();
+        }
         let members = &self.exclusion.members;
         let mut by_taken: BTreeMap<Vec<usize>, Vec<&(Holders, f64)>> = BTreeMap::new();
         self.assignments.iter().for_each(|a| by_taken.entry(taken(&self.exclusion, &a.0)).or_default().push(a));
@@ -83,8 +98,12 @@ impl Occupancy {
         all.into_iter().map(|own| own.into_iter().map(|((class, others), p)| (class, others, p)).collect()).collect()
     }
 
-    /// The joint distribution of the classes of some members.
+    /// The joint distribution of the classes of some members. It is NaN if there are too many combinations.
     pub fn classes_of(&self, members: &[usize]) -> BTreeMap<Vec<usize>, f64> {
+        if let Some((frontier, _)) = &self.frontier {
+            let unknown = || BTreeMap::from([(vec![0; members.len()], f64::NAN)]);
+            return frontier.classes_of(&self.exclusion, members).unwrap_or_else(unknown);
+        }
         let mut joint = BTreeMap::new();
         for (holders, probability) in &self.assignments {
             let class = |member: &usize| holders.iter().find(|holder| holder.0 == *member).map_or(0, |holder| holder.1);
@@ -92,6 +111,39 @@ impl Occupancy {
         }
         joint
     }
+}
+
+/// Whether there are surely more than `limit` assignments. Counting them is far cheaper than listing joint states.
+pub fn has_more_assignments(exclusion: &Exclusion, limit: usize) -> bool {
+    // Holders whose claims do not overlap neither share a section nor stop each other.
+    let mut claims: Vec<(usize, Vec<usize>)> = Vec::new();
+    for (at, member) in exclusion.members.iter().enumerate() {
+        let stopping = member.uses.iter().filter(|section| exclusion.modes[section] == SectionMode::StopsOthers);
+        for class in &member.classes[1..] {
+            claims.push((at, class.iter().chain(stopping.clone()).copied().collect()));
+        }
+    }
+    let mut claimed = vec![false; exclusion.modes.keys().next_back().map_or(0, |last| last + 1)];
+    let (mut chosen, mut next, mut count) = (Vec::<usize>::new(), 0, 1);
+    for _ in 0..10 * MAX_WORK {
+        if let Some((member, sections)) = claims.get(next) {
+            let is_new = chosen.last().is_none_or(|&last| claims[last].0 != *member);
+            if is_new && sections.iter().all(|&section| !claimed[section]) {
+                sections.iter().for_each(|&section| claimed[section] = true);
+                chosen.push(next);
+                count += 1;
+            }
+        } else {
+            let Some(last) = chosen.pop() else { break };
+            claims[last].1.iter().for_each(|&section| claimed[section] = false);
+            next = last;
+        }
+        if count > limit {
+            return true;
+        }
+        next += 1;
+    }
+    false
 }
 
 fn taken(exclusion: &Exclusion, holders: &[(usize, usize)]) -> Vec<usize> {

@@ -9,10 +9,11 @@ use rustc_hash::FxHashMap;
 use super::connectivity::free_components;
 use super::endless::endless_chain;
 use super::judge::{Extension, Judge};
+use super::occupancy::has_more_assignments;
 use super::rates::{self, Rates};
 use super::stability::{Stability, assess, proven_unstable, unstable_regardless};
 use super::system::{Setting, System};
-use super::truncation::{ACCEPTABLE_ERROR, Cut};
+use super::truncation::Cut;
 use super::{answer, conditions};
 use crate::component::{DiagramKind, Isolated, Loaded, Shape, Start, Trouble};
 use crate::distribution::Distribution;
@@ -58,16 +59,24 @@ pub fn solve(setting: Setting, tolerance: f64) -> Outcome {
     let mut radii: FxHashMap<ComponentId, i64> = FxHashMap::default();
     let mut previous = None;
     loop {
-        let system = match System::new(setting, &|id| radii.get(&id).copied().unwrap_or(0)) {
+        let mut system = match System::new(setting, &|id| radii.get(&id).copied().unwrap_or(0)) {
             Ok(system) => system,
             Err(Trouble::Invalid(error)) => {
                 return Outcome::Failed(Failure { invalid: Some(error), ..Failure::default() });
+            }
+            Err(Trouble::Unsuitable(why)) if why.kind == Kind::Unstable => {
+                return Outcome::Final(PartSolution::without_answer(
+                    Verdict::NoEquilibrium,
+                    Basis::Stability,
+                    vec![why],
+                ));
             }
             Err(Trouble::Unsuitable(why)) => {
                 return previous.unwrap_or(Outcome::Failed(Failure { findings: vec![why], ..Failure::default() }));
             }
         };
-        let mut attempt = Attempt { system: &system, tolerance, wanted_radii: Vec::new() };
+        system.components.iter_mut().for_each(Isolated::confirm_return);
+        let mut attempt = Attempt { system: &system, tolerance, wanted_radii: Vec::new(), unbounded: None };
         let outcome = match attempt.run() {
             Ok(outcome) => outcome,
             Err(Halt::Unstable(why)) => {
@@ -78,7 +87,10 @@ pub fn solve(setting: Setting, tolerance: f64) -> Outcome {
                 why if !why.is_empty() => {
                     Outcome::Final(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, why))
                 }
-                _ => Outcome::Failed(Failure { findings, invalid: None, unbounded: unbounded_component(&system) }),
+                _ => {
+                    let unbounded = attempt.unbounded.or_else(|| unbounded_component(&system));
+                    Outcome::Failed(Failure { findings, invalid: None, unbounded })
+                }
             },
         };
         if attempt.wanted_radii.is_empty() {
@@ -93,6 +105,8 @@ struct Attempt<'s, 'a> {
     system: &'s System<'a, f64>,
     tolerance: f64,
     wanted_radii: Vec<(ComponentId, i64)>,
+    /// A component that was found to reach infinitely many states among its partners.
+    unbounded: Option<ComponentId>,
 }
 
 impl<'s, 'a> Attempt<'s, 'a> {
@@ -104,8 +118,9 @@ impl<'s, 'a> Attempt<'s, 'a> {
         };
         endless_chain(system).map_or(Ok(()), Err)?;
         let (rates, loaded, saturated) = self.solve_rates().map_err(with_refusals)?;
+        let instance = system.setting.builder.algebra.instance;
         let cuts: Vec<(usize, Cut)> =
-            loaded.iter().enumerate().filter_map(|(at, own)| Some((at, Cut::of(own)?))).collect();
+            loaded.iter().enumerate().filter_map(|(at, own)| Some((at, Cut::of(instance, own)?))).collect();
         self.wanted_radii.extend(
             cuts.iter().filter_map(|(at, cut)| Some((system.setting.part.components[*at], cut.larger_radius()?))),
         );
@@ -113,10 +128,15 @@ impl<'s, 'a> Attempt<'s, 'a> {
         let judge = Judge { system, rates: &rates, loaded: &loaded, tolerance: self.tolerance };
         let mut judgement = judge.conditions(saturated);
         let irregular: BTreeSet<ActionId> = judgement.findings.iter().filter_map(|finding| finding.action).collect();
-        let stability = if rates.closed { Vec::new() } else { assess(system, &rates, &loaded) };
-        let overloaded = stability.iter().position(|own| !matches!(own, Stability::Stable(..)));
-        if overloaded.is_some() {
-            let unstable = proven_unstable(system, &loaded, &stability, &Vec::from_iter(irregular.iter().copied()));
+        let assess = |gap: f64| if rates.closed { Vec::new() } else { assess(system, &rates, &loaded, gap) };
+        let overloaded = |all: &[Stability]| all.iter().position(|own| !matches!(own, Stability::Stable(..)));
+        let mut stability = assess(judgement.accepted_gap);
+        if overloaded(&stability).is_some() {
+            // What a cut sends is not to be trusted until the cut is.
+            let unsound = cuts.iter().filter(|(_, cut)| !cut.is_acceptable());
+            let unsound = unsound.flat_map(|(at, _)| &system.components[*at].diagram.outputs);
+            let failed: Vec<ActionId> = irregular.iter().chain(unsound).copied().collect();
+            let unstable = proven_unstable(system, &loaded, &stability, &failed);
             if !unstable.is_empty() {
                 return Err(Halt::Unstable(unstable));
             }
@@ -127,7 +147,10 @@ impl<'s, 'a> Attempt<'s, 'a> {
             let lasting = irregular.iter().copied().filter(|&action| system.is_lasting(action)).collect();
             match judge.extension(&lasting).map_err(Halt::Invalid)? {
                 Ok((found, gap)) if !saturated => {
-                    (extension, judgement.accepted_gap) = (Some(found), judgement.accepted_gap.max(gap))
+                    extension = Some(found);
+                    if gap > judgement.accepted_gap {
+                        (judgement.accepted_gap, stability) = (gap, assess(gap));
+                    }
                 }
                 failure => {
                     return Err(Halt::Failed(judgement.findings.into_iter().chain(failure.err().flatten()).collect()));
@@ -136,17 +159,30 @@ impl<'s, 'a> Attempt<'s, 'a> {
         }
         system.check_start(extension.is_some())?;
         let spans_product = !rates.closed && !free_components(system).contains(&false);
-        if let Some(at) = overloaded {
+        if let Some(at) = overloaded(&stability) {
+            self.unbounded = spans_product.then_some(system.setting.part.components[at]);
             let proven =
                 spans_product && matches!((&extension, &stability[at]), (Some(Extension::Ercat), Stability::Unstable));
-            let why = self.overload(at, loaded[at].load, proven);
+            let why = self.overload(at, loaded[at].load, &stability[at], proven);
             return Err(if proven { Halt::Unstable(vec![why]) } else { why.into() });
         }
 
         let mut solution = self.product_form(&rates, &loaded, &stability, &irregular, extension.as_ref())?;
         let errors = self.note_errors(&mut solution, &loaded, &stability, &cuts, judgement.accepted_gap)?;
         solution.answer = match extension {
-            Some(Extension::Exclusion(exclusion)) => answer::exclusive(exclusion, &loaded, &solution.factors),
+            Some(Extension::Exclusion(exclusion)) => {
+                // A state of the joint chain costs in proportion to the number of members.
+                let limit = system.setting.builder.max_states / loaded.len().div_ceil(4);
+                let answer = answer::exclusive(exclusion.clone(), &loaded, &solution.factors);
+                if answer.is_none() && has_more_assignments(&exclusion, limit) {
+                    solution.findings.push(Kind::NotNormalised.because(format!(
+                        "the factors must be summed over the ways to hold the critical sections, and there are more \
+                         than {limit}; `--max-states` raises the limit"
+                    )));
+                    return Ok(Outcome::Final(solution));
+                }
+                answer
+            }
             _ => spans_product.then(|| answer::independent(system, &loaded, &solution.factors)),
         };
         let Some(answer) = &mut solution.answer else {
@@ -217,11 +253,13 @@ impl<'s, 'a> Attempt<'s, 'a> {
         })
     }
 
-    fn overload(&self, at: usize, load: Option<f64>, proven: bool) -> Finding {
-        let (name, load) = (self.system.setting.name(at), rounded(load.unwrap_or(f64::NAN), 16));
-        let (kind, message) = match proven {
-            true => (Kind::Unstable, format!("{name} is overloaded: its load is {load}, and must be below 1")),
-            false => {
+    fn overload(&self, at: usize, load: Option<f64>, stability: &Stability, proven: bool) -> Finding {
+        let digits = if load.is_some_and(|load| (load - 1.0).abs() < 1e-4) { 16 } else { 7 };
+        let (name, load) = (self.system.setting.name(at), rounded(load.unwrap_or(f64::NAN), digits));
+        let (kind, message) = match stability {
+            Stability::Open(why) => (Kind::NotApplicable, format!("in isolation {name} has load {load}, but {why}")),
+            _ if proven => (Kind::Unstable, format!("{name} is overloaded: its load is {load}, and must be below 1")),
+            _ => {
                 (Kind::NotApplicable, format!("in isolation {name} has load {load}, which is not shown to be below 1"))
             }
         };
@@ -301,7 +339,7 @@ impl<'s, 'a> Attempt<'s, 'a> {
             let near_saturation = if let Stability::Stable(_, error) = own { *error } else { 0.0 };
             let error = near_saturation + loaded[at].error + solution.factors[at].weights.series_error();
             total = total.max(error);
-            if error > NOTABLE_ERROR {
+            if error > NOTABLE_ERROR.max(100.0 * accepted_gap) {
                 let message = format!(
                     "{} is near saturation: its measures may be off by a relative {error:.0e}",
                     setting.name(at)
@@ -311,8 +349,8 @@ impl<'s, 'a> Attempt<'s, 'a> {
         }
         for (at, cut) in cuts {
             let conclusive = cut.is_conclusive(instance, &loaded[*at], solution.basis != Basis::Rcat);
-            let finding = cut.finding(instance, &loaded[*at], conclusive || cut.error > ACCEPTABLE_ERROR);
-            if cut.error > ACCEPTABLE_ERROR {
+            let finding = cut.finding(instance, &loaded[*at], conclusive || !cut.is_acceptable());
+            if !cut.is_acceptable() {
                 return Err(finding.into());
             }
             solution.findings.push(finding);

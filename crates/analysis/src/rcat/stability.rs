@@ -4,16 +4,21 @@ use prodform_model::ActionId;
 use prodform_numeric::{reachable, strong_components};
 
 use super::connectivity::free_components;
+use super::drift::load_crosses_one;
 use super::exact::{ExactSystem, Exactly};
 use super::rates::Rates;
 use super::system::System;
-use crate::component::{DiagramKind, Loaded, Shape};
+use crate::component::{DiagramKind, Driven, Loaded, Shape};
 use crate::distribution::Margin;
 use crate::finding::{Finding, Kind, rounded};
 use crate::scalar::Level;
 
 /// Exact arithmetic is used once rounding could put this relative error into one minus the load.
 const TOLERABLE_ERROR: f64 = 1e-8;
+/// Reversed rates that differ by less than this may differ by rounding alone.
+const ROUNDING: f64 = 1e-13;
+/// Feedback is taken to magnify a tolerated gap up to this at most.
+const MAX_MAGNIFIED_GAP: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub enum Stability {
@@ -21,26 +26,71 @@ pub enum Stability {
     Stable(Vec<(i8, Margin)>, f64),
     Unstable,
     TooClose,
+    /// The load does not decide it, for this reason.
+    Open(&'static str),
 }
 
-pub fn assess(system: &System<f64>, rates: &Rates, loaded: &[Loaded]) -> Vec<Stability> {
+/// `accepted_gap` is how far the reversed rates are from constant, which makes the loads as uncertain.
+pub fn assess(system: &System<f64>, rates: &Rates, loaded: &[Loaded], accepted_gap: f64) -> Vec<Stability> {
+    let rate_error = rates.errors.iter().copied().fold(0.0, f64::max);
+    let gap = if accepted_gap > ROUNDING + 8.0 * rate_error { accepted_gap } else { 0.0 };
+    let mut all = by_load(system, rates, loaded, gap);
+    for (own, loaded) in all.iter_mut().zip(loaded) {
+        let (driven, algebra) = (&loaded.driven, system.setting.builder.algebra);
+        match (&driven.component.shape, &*own, loaded.load) {
+            (Shape::BirthDeath, Stability::Stable(..) | Stability::Unstable, Some(load))
+                if (load - 1.0).abs() > 1e-9 && load_crosses_one(algebra, driven, load) =>
+            {
+                *own = Stability::Open("that is near index 2^60, and further out it crosses 1");
+            }
+            (Shape::Geometric, Stability::Unstable | Stability::TooClose, _) if owes_load_to_resets(driven) => {
+                *own = Stability::Open(
+                    "that only rules out a geometric solution: its resets may have other equilibria, even many",
+                );
+            }
+            _ => {}
+        }
+    }
+    all
+}
+
+/// Whether a geometric component has resets, and is not overloaded by its other rules alone.
+fn owes_load_to_resets(driven: &Driven<f64>) -> bool {
+    let (diagram, top) = (driven.diagram(), driven.diagram().nodes.len() - 1);
+    let speed = |direction: i64| -> f64 {
+        let distance = |t| (direction * diagram.shift(top, t)).max(0) as f64;
+        diagram.from(top).iter().map(|t| t.rate(&driven.inputs, Level::at(0)) * distance(t)).sum()
+    };
+    diagram.has_resets()
+        && (diagram.from(top).iter().any(|t| t.resets || diagram.is_catastrophe(top, t))
+            || speed(1) <= speed(-1) * (1.0 + 1e-9))
+}
+
+fn by_load(system: &System<f64>, rates: &Rates, loaded: &[Loaded], gap: f64) -> Vec<Stability> {
     let error = |at: usize| {
         let inputs =
             system.components[at].diagram.inputs.iter().map(|&action| rates.errors[system.setting.layout.slot(action)]);
         2.0 * inputs.fold(0.0, f64::max) + 4.0 * f64::EPSILON
     };
     let slack = |at: usize| 1.0 - loaded[at].load.unwrap_or(0.0);
+    let gap_at = |at: usize| if system.components[at].diagram.inputs.is_empty() { 0.0 } else { gap };
+    // The rate equations magnify a gap as they do rounding.
+    let band = |at: usize| (gap_at(at) * error(at) / f64::EPSILON).min(MAX_MAGNIFIED_GAP).max(4.0 * gap_at(at));
     let mut all: Vec<Stability> = (0..loaded.len())
         .map(|at| match slack(at) {
+            slack if slack.abs() < band(at) && loaded[at].load.is_some() => {
+                Stability::Open("the conditions hold only within the tolerance, which could put it on either side of 1")
+            }
             slack if slack > 2.0 * error(at) && !loaded[at].is_overloaded() => {
-                Stability::Stable(Vec::new(), error(at) / slack)
+                Stability::Stable(Vec::new(), (error(at) + gap_at(at)) / slack)
             }
             slack if slack < -2.0 * error(at) - 1e-12 => Stability::Unstable,
             _ => Stability::TooClose,
         })
         .collect();
-    let near: Vec<usize> =
-        (0..all.len()).filter(|&at| slack(at).abs() < (error(at) / TOLERABLE_ERROR).min(0.01)).collect();
+    let near: Vec<usize> = (0..all.len())
+        .filter(|&at| gap_at(at) == 0.0 && slack(at).abs() < (error(at) / TOLERABLE_ERROR).min(0.01))
+        .collect();
     if let Some(exact) = (!near.is_empty()).then(|| ExactSystem::new(system, rates, &near)).flatten() {
         for at in near {
             match exact.stability(at) {
@@ -67,7 +117,9 @@ pub fn proven_unstable(
     if setting.has_sections() || system.components.iter().any(|component| !component.refusals.is_empty()) {
         return Vec::new();
     }
-    let doubtful = reachable(&upstream.transposed(), failed.iter().flat_map(|&action| setting.receivers(action)));
+    let undecided = (0..all.len()).filter(|&at| matches!(all[at], Stability::Open(_)));
+    let misfed = failed.iter().flat_map(|&action| setting.receivers(action));
+    let doubtful = reachable(&upstream.transposed(), misfed.chain(undecided));
     let (cycles, mut open) = (strong_components(&upstream), free_components(system));
     (0..cycles.rows())
         .filter(|&row| cycles.columns(row).len() == 1)

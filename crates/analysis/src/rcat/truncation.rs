@@ -4,11 +4,12 @@ use prodform_model::Instance;
 use prodform_numeric::relative_gap;
 use rustc_hash::FxHashMap;
 
+use super::drift::{Outward, beyond_cut};
 use crate::component::{DiagramKind, Loaded, horizon};
 use crate::finding::{Finding, Kind, name, rounded};
 
 const WANTED_ERROR: f64 = 1e-11;
-pub const ACCEPTABLE_ERROR: f64 = 1e-5;
+const ACCEPTABLE_ERROR: f64 = 1e-5;
 /// A cut-off component with more states than this is not enlarged again.
 const MAX_GROWING_STATES: usize = 70_000;
 
@@ -18,20 +19,37 @@ pub struct Cut {
     representative: bool,
     /// The probability of the states at the edge, times the radius squared to allow for the variance.
     pub error: f64,
+    /// A drift beyond the cut, which a thin edge says nothing about.
+    outward: Option<Outward>,
 }
 
 impl Cut {
-    pub fn of(loaded: &Loaded) -> Option<Self> {
+    pub fn of(instance: &Instance, loaded: &Loaded) -> Option<Self> {
         let (diagram, window) = (loaded.driven.diagram(), loaded.driven.window.as_ref()?);
         let DiagramKind::Cut { radius, representative } = diagram.kind else { return None };
         let edge =
             (0..diagram.nodes.len()).filter(|&node| diagram.from(node).iter().any(|transition| transition.outside));
         let mass: f64 = edge.map(|node| window.probabilities[node].to_f64()).sum();
-        Some(Self { radius, states: diagram.nodes.len(), representative, error: mass * (radius as f64).powi(2) })
+        let error = mass * (radius as f64).powi(2);
+        let mut cut = Self { radius, states: diagram.nodes.len(), representative, error, outward: None };
+        if cut.larger_radius().is_none() {
+            cut.outward = beyond_cut(instance, &loaded.driven, radius, representative);
+        }
+        Some(cut)
     }
 
     pub fn larger_radius(&self) -> Option<i64> {
-        (self.error > WANTED_ERROR && self.states <= MAX_GROWING_STATES).then_some(2 * self.radius)
+        let affordable = |radius: i64| (radius / self.radius) as usize <= 2 * MAX_GROWING_STATES / self.states;
+        match self.outward {
+            Some(Outward::Between(_, end)) => Some(end.max(2 * self.radius)).filter(|&radius| affordable(radius)),
+            Some(_) => None,
+            None => (self.error > WANTED_ERROR && self.states <= MAX_GROWING_STATES).then_some(2 * self.radius),
+        }
+    }
+
+    /// Whether the states kept can stand for the component.
+    pub fn is_acceptable(&self) -> bool {
+        self.error <= ACCEPTABLE_ERROR && self.outward.is_none()
     }
 
     /// Whether conditions that hold on the inner states must hold on all. A reversible component's reversed rates
@@ -48,9 +66,19 @@ impl Cut {
     pub fn finding(&self, instance: &Instance, loaded: &Loaded, conclusive: bool) -> Finding {
         let component = loaded.driven.diagram().component;
         let (name, Self { radius, states, .. }) = (name(instance.model, component), self);
-        let outcome = match self.error {
-            error if error > ACCEPTABLE_ERROR => "too much probability lies at the edge, so it may be unstable".into(),
-            error => format!("the estimated error is {}", rounded(error.max(1e-15), 1)),
+        let outcome = match self.outward {
+            Some(Outward::From(first)) => {
+                format!("from about index {first} on it drifts away from zero, so it may be unstable")
+            }
+            Some(Outward::Between(first, end)) => format!(
+                "between about index {first} and {end} it drifts away from zero, so its probability may lie out there"
+            ),
+            Some(Outward::Eventually) => "far out its pull towards zero keeps weakening, so it may be unstable".into(),
+            None if !self.is_acceptable() => "too much probability lies at the edge, so it may be unstable".into(),
+            None => format!(
+                "the estimated error is {}; its stability is seen at sampled indices, not proven",
+                rounded(self.error.max(1e-15), 1)
+            ),
         };
         let caveat =
             if conclusive { "" } else { "; the conditions hold on the states tried, which does not prove them" };
