@@ -62,6 +62,9 @@ fn geometric(workspace: &Workspace, component: &Isolated<Formula>, inputs: &[For
             (Formula::var(var), Some((var, equation.substitute(&|v| (v == spare).then(|| Formula::var(var))))))
         }
     };
+    if ratio.sign_for_positive_vars().is_some_and(|sign| sign.is_le()) {
+        return None;
+    }
     let driven = Driven { component, inputs: inputs.to_vec(), window: Some(diagram.geometric_window(inputs, &ratio)) };
     let mut balanced = true;
     if diagram.has_resets() {

@@ -21,12 +21,7 @@ pub fn limiting_ratio(
     step: i8,
     from: i64,
 ) -> Option<Formula> {
-    let (algebra, ratio) = (workspace.algebra, diagram.ratio(inputs, Level::variable(from), step));
-    let is_rational =
-        ratio.vars().into_iter().all(|var| var == algebra.level || !algebra.depends_on_level(&Formula::var(var)));
-    let [top, bottom] =
-        [ratio.numerator(), ratio.denominator()].map(|poly| poly.coefficients(algebra.level).filter(|_| is_rational));
-    let (top, bottom) = (top?, bottom?);
+    let (top, bottom) = polynomials(workspace, &diagram.ratio(inputs, Level::variable(from), step))?;
     match top.len().cmp(&bottom.len()) {
         std::cmp::Ordering::Less => Some(Formula::zero()),
         // A limit of exactly 1 with a varying ratio leaves stability to the next order.
@@ -35,6 +30,34 @@ pub fn limiting_ratio(
         }
         std::cmp::Ordering::Greater => None,
     }
+}
+
+/// The coefficients of the numerator and the denominator, if a ratio is rational in the level.
+fn polynomials(workspace: &Workspace, ratio: &Formula) -> Option<(Vec<Formula>, Vec<Formula>)> {
+    let algebra = workspace.algebra;
+    let is_rational =
+        ratio.vars().into_iter().all(|var| var == algebra.level || !algebra.depends_on_level(&Formula::var(var)));
+    let [top, bottom] =
+        [ratio.numerator(), ratio.denominator()].map(|poly| poly.coefficients(algebra.level).filter(|_| is_rational));
+    top.zip(bottom)
+}
+
+/// Whether a tail has an infinite sum for all positive parameters: its ratio grows without bound, or tends to 1
+/// and fails Gauss's test.
+pub fn always_diverges(workspace: &Workspace, diagram: &Diagram<Formula>, inputs: &[Formula]) -> bool {
+    let diverges = |(step, from): (i8, i64)| {
+        let (top, bottom) = polynomials(workspace, &diagram.ratio(inputs, Level::variable(from), step))?;
+        let leading = top.last()? / bottom.last()?;
+        match (&top[..], &bottom[..]) {
+            _ if top.len() > bottom.len() => Some(leading.sign_for_positive_vars()?.is_ne()),
+            ([.., top_next, _], [.., bottom_next, last]) if top.len() == bottom.len() && leading == 1.into() => {
+                let exponent = &(bottom_next - top_next) / last * i64::from(step).into();
+                Some((exponent - 1.into()).sign_for_positive_vars()?.is_le())
+            }
+            _ => None,
+        }
+    };
+    diagram.tails().any(|tail| diverges(tail) == Some(true))
 }
 
 /// From `from` to `to`, each probability is the one before times `ratio`, taken at the one before.

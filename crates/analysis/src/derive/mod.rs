@@ -86,7 +86,7 @@ pub fn derive(instance: &Instance, options: Options, explain: bool) -> Result<De
                 match part {
                     Ok(part) => all.add(workspace, &printer, part, explain),
                     Err(finding) => {
-                        let settled = finding.kind == Kind::SeveralClosedClasses;
+                        let settled = matches!(finding.kind, Kind::SeveralClosedClasses | Kind::Unstable);
                         all.verdict =
                             all.verdict.max(if settled { Verdict::NoEquilibrium } else { Verdict::Undecided });
                         all.bases.push(if settled { Basis::Stability } else { Basis::Nothing });
@@ -99,16 +99,48 @@ pub fn derive(instance: &Instance, options: Options, explain: bool) -> Result<De
                 all.findings
                     .push(Kind::Deadlock.because("the model comes to rest in a state where no action is possible"));
             }
+            all.findings.extend(non_positive_parameters(workspace));
             all.components.sort_by_key(|component| component.id);
             all.throughputs = sum_by_action(std::mem::take(&mut all.throughputs));
             Ok((all, workspace.algebra.symbolic_parameters().is_empty()))
         })?;
+    if has_no_symbols
+        && instance.missing().is_empty()
+        && derivation.verdict == Verdict::ProductForm
+        && !derivation.stability.is_empty()
+    {
+        // Without symbols, a condition for stability is simply true or false.
+        let solution = crate::solve(instance, Options { use_chain: false, ..options })?;
+        if solution.parts.iter().any(|part| part.factors.is_empty()) {
+            let bases = solution.parts.iter().filter(|part| part.verdict == solution.verdict).map(|part| part.basis);
+            let (verdict, bases) = (solution.verdict, bases.collect());
+            let findings = solution.parts.into_iter().flat_map(|part| part.findings).collect();
+            return Ok(Derivation { verdict, bases, findings, steps: derivation.steps, ..Derivation::default() });
+        }
+    }
     let is_open =
         derivation.verdict == Verdict::Undecided || (has_no_symbols && derivation.verdict == Verdict::Conditional);
     if is_open && instance.missing().is_empty() {
         derivation.settle_in_numbers(instance, options, has_no_symbols)?;
     }
     Ok(derivation)
+}
+
+/// Formulas take every symbol to be positive, so they need not hold at values of the model's own that are not.
+fn non_positive_parameters(workspace: &Workspace) -> Option<Finding> {
+    let setting = |(_, var)| {
+        let value = workspace.value(var).filter(|value| *value <= 0.0)?;
+        Some(format!("{} = {value}", workspace.name(var)))
+    };
+    let settings: Vec<String> =
+        workspace.algebra.symbolic_parameters().into_iter().filter_map(setting).take(8).collect();
+    (!settings.is_empty()).then(|| {
+        Kind::NotApplicable.because(format!(
+            "the derivation takes every parameter to be positive, so it may not hold at the model's own {}; \
+             `solve` uses those values",
+            settings.join(", ")
+        ))
+    })
 }
 
 /// An unshared action may occur in several components. If one of them has no formula, marked by an empty text,

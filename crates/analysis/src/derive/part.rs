@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::closed_form::{Equation, Solved};
 use super::conditions::{Conditions, Demand, Simplifier};
 use super::isolated::{self, Form, Symbolic, rates_of};
-use super::line_factor::limiting_ratio;
+use super::line_factor::{always_diverges, limiting_ratio};
 use super::roots::Admissible;
 use super::workspace::Workspace;
 use crate::component::{Driven, Shape, Trouble};
@@ -282,6 +282,12 @@ impl<'a> PartDerivation<'a> {
     fn conclude(&mut self, workspace: &Workspace, basis: Basis, conditions: Conditions) {
         let setting = self.system.setting;
         let never_stable = |&at: &usize| {
+            let component = &self.system.components[at];
+            if matches!(self.components[at].form, Form::Line)
+                && always_diverges(workspace, &component.diagram, &rates_of(workspace, component))
+            {
+                return true;
+            }
             let loads = self
                 .loads(workspace, at)
                 .into_iter()
@@ -289,7 +295,9 @@ impl<'a> PartDerivation<'a> {
                 .filter_map(|load| workspace.substituted(&load, &self.solved.values, 500));
             loads.into_iter().any(|load| (load - 1.into()).sign_for_positive_vars().is_some_and(|sign| sign.is_ge()))
         };
-        let is_certain = self.spans_product && conditions.formulas.is_empty();
+        // With resets, an overload rules out only the geometric solution.
+        let has_resets = self.system.components.iter().any(|component| component.diagram.has_resets());
+        let is_certain = self.spans_product && conditions.formulas.is_empty() && !has_resets;
         let unstable = match self.solved.unsolvable {
             true => Some(
                 Kind::Unstable

@@ -12,10 +12,11 @@ use rustc_hash::FxHashMap;
 use super::isolated::{Form, rates_of};
 use super::part::PartDerivation;
 use super::reversed_moves::{Destination, Move, reversed_moves};
-use super::with_parts;
 use super::workspace::{FULL_BUDGET, Workspace};
-use crate::component::{Diagram, DiagramKind, Driven, Label, Region, Shape, Window};
+use super::{non_positive_parameters, with_parts};
+use crate::component::{Diagram, DiagramKind, Driven, Label, Region, Shape, Start, Transition, Window};
 use crate::finding::{Finding, Kind, Verdict, name, rounded};
+use crate::scalar::Level;
 use crate::solution::{Basis, Options, Solution};
 
 /// A closed form is written into the rules only if it is at most this long.
@@ -32,6 +33,9 @@ pub fn reverse(instance: &Instance, options: Options) -> Result<Result<String, V
         return Ok(Err(solution.parts.iter().flat_map(|part| part.findings.clone()).collect()));
     }
     with_parts(instance, options, FULL_BUDGET, |workspace, parts| {
+        if let Some(finding) = non_positive_parameters(workspace).filter(|_| has_vanishing_rate(workspace, &parts)) {
+            return Ok(Err(vec![finding]));
+        }
         let printer = workspace.printer();
         let mut writer = Writer { workspace, printer, numeric: numeric.as_ref(), text: Text::default() };
         for part in &parts {
@@ -43,6 +47,17 @@ pub fn reverse(instance: &Instance, options: Options) -> Result<Result<String, V
         }
         Ok(Ok(writer.finish()))
     })
+}
+
+/// Whether a move of the derivation is missing at the model's own values, which changes the reversed process.
+fn has_vanishing_rate(workspace: &Workspace, parts: &[Result<PartDerivation, Finding>]) -> bool {
+    let value = |var| if var == workspace.algebra.level { 0.5 } else { workspace.value(var).unwrap_or(f64::NAN) };
+    let components = parts.iter().flatten().flat_map(|part| &part.system.components);
+    let leaves_transients = components.clone().any(|component| component.start != Start::Recurrent);
+    leaves_transients
+        || components.flat_map(|component| &component.diagram.transitions).any(|transition| {
+            workspace.algebra.symbols.evaluate(&transition.coefficient.at(Level::variable(0)), &value) == 0.0
+        })
 }
 
 #[derive(Default)]
@@ -111,7 +126,17 @@ impl Writer<'_, '_> {
         self.text.shared.extend(setting.part.actions.iter().filter(|&&action| part.system.is_lasting(action)));
         for (at, component) in part.system.components.iter().enumerate() {
             let (diagram, driven) = (&component.diagram, self.driven(part, at).map_err(|finding| vec![finding])?);
-            let rules = self.rules(&driven, &guards).ok_or_else(|| vec![too_large(workspace.model(), diagram)])?;
+            self.check_catastrophes(&driven).map_err(|finding| vec![finding])?;
+            let mut rules = self.rules(&driven, &guards).ok_or_else(|| vec![too_large(workspace.model(), diagram)])?;
+            // A partner that never accepts an action must still have it, to go on blocking it.
+            for (input, &action) in diagram.inputs.iter().enumerate().filter(|(_, a)| part.system.is_lasting(**a)) {
+                if diagram.transitions.iter().all(|t| t.label.input() != Some(input)) {
+                    let model = workspace.model();
+                    let (state, action) =
+                        (model.show_term(&diagram.nodes[diagram.initial]), model.action_names.text(action));
+                    rules += &format!("{state} = ({action}, 0*infinity).{state}\n");
+                }
+            }
             if !self.text.rules.contains(&rules) {
                 self.text.rules.push(rules);
             }
@@ -120,6 +145,44 @@ impl Writer<'_, '_> {
                 .insert(diagram.component.index(), workspace.model().show_term(&diagram.nodes[diagram.initial]));
         }
         self.add_sections(part).map_err(|error| vec![Kind::NotApplicable.because(error.message)])
+    }
+
+    /// A catastrophe reverses into a reset, whose `pi` is defined by the reversed model itself. That singles out the
+    /// original distribution only in a geometric queue that is emptied, and that also loses jobs one at a time.
+    fn check_catastrophes(&self, driven: &Driven<Formula>) -> Result<(), Finding> {
+        let (diagram, top) = (driven.diagram(), driven.diagram().nodes.len() - 1);
+        let (catastrophes, others): (Vec<_>, Vec<_>) =
+            diagram.from(top).iter().partition(|t| diagram.is_catastrophe(top, t));
+        let Some(window) = driven.window.as_ref().filter(|_| !catastrophes.is_empty()) else { return Ok(()) };
+        let is_geometric = match self.numeric.and_then(|solution| solution.factor(diagram.component)) {
+            Some(factor) => diagram.nodes.windows(3).all(|states| {
+                let [a, b, c] = [0, 1, 2].map(|at| factor.weights.probability(&states[at]));
+                prodform_numeric::relative_gap((b / a).to_f64(), (c / b).to_f64()) < 1e-10
+            }),
+            None => window.probabilities.windows(3).all(|p| (&p[1] / &p[0]).equals(&(&p[2] / &p[1]))),
+        };
+        let serves = |node: usize| {
+            let is_service = |t: &&Transition<Formula>| {
+                !t.resets && !catastrophes.iter().any(|c| std::ptr::eq(c.label.rule, t.label.rule) && c.to == t.to)
+            };
+            diagram.from(node).iter().filter(is_service).map(|t| diagram.shift(node, t)).min() == Some(-1)
+        };
+        let why = if others.iter().all(|t| diagram.shift(top, t) >= 0) {
+            "nothing else takes jobs away"
+        } else if !is_geometric || catastrophes.iter().any(|t| diagram.nodes[t.to as usize].index(0) != 0) {
+            "it is not a geometric queue that is emptied"
+        } else if !(1..=top).all(serves) {
+            "its other departures are not single jobs at every level"
+        } else {
+            return Ok(());
+        };
+        let (model, action) = (self.workspace.model(), catastrophes[0].label.rule.action);
+        let message = format!(
+            "`{}` would reverse into a reset whose `pi` does not determine the distribution of {}, because {why}",
+            model.action_names.text(action),
+            name(model, diagram.component)
+        );
+        Err(Kind::NoClosedForm.about(diagram.component, message).on(action))
     }
 
     /// The component with its equilibrium: in symbols if possible, else with the numbers of this instance.

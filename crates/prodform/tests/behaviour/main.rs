@@ -9,5 +9,6 @@ mod language;
 mod measures;
 mod reversal;
 mod shapes;
+mod stability;
 mod support;
 mod verification;

@@ -121,3 +121,36 @@ fn a_model_without_a_product_form_is_refused_with_the_reason() {
     let reversal = model(&example("finite-buffers"), &[]).reverse(&Settings::default()).unwrap();
     assert_eq!((reversal.model, reversal.findings[0].kind.as_str()), (None, "passive-not-enabled"));
 }
+
+#[test]
+fn a_catastrophe_is_not_reversed_into_a_reset_that_loses_the_distribution() {
+    for rules in [
+        "P(n) = (c, 2).P(0) for n > 0",
+        "P(n) = (c, 2).P(0)",
+        "P(n) = (c, 1).P(1) for n > 1\nP(n) = (d, 1).P(n-1) for n > 0",
+        "P(n) = (c, 1).P(0)\nP(n) = (d, 1).P(max(n-2, 0))",
+    ] {
+        let text = format!("P(n) = (e, 1).P(n+1)\n{rules}\nP(0)");
+        let reversal = model(&text, &[]).reverse(&Settings::default()).unwrap();
+        assert_eq!(reversal.model, None);
+        assert!(reversal.findings[0].message.contains("`c` would reverse into a reset"));
+    }
+    let served = "P(n) = (e, 1).P(n+1)\nP(n) = (c, 2).P(0) + (d, 1).P(n-1) for n > 0\nP(0)";
+    assert_close(mean(&solve(&reversed(served)), "P"), mean(&solve(served), "P"));
+}
+
+#[test]
+fn an_action_that_is_blocked_for_ever_stays_blocked() {
+    let text = "P(1) = (a, infinity).P(0)\nP(0) = (idle, 1).P(0)
+                Q(0) = (a, 3).Q(0) + (up, 1).Q(1)\nQ(1) = (down, 2).Q(0) + (a, 3).Q(1)\nP(0) with Q(0) over {a}";
+    let report = solve(&reversed(text));
+    assert_close(mean(&report, "Q"), 1.0 / 3.0);
+    assert_eq!(report.throughputs["a"], 0.0);
+}
+
+#[test]
+fn a_rate_of_zero_that_changes_the_states_is_not_reversed_as_if_positive() {
+    let text = "g = 0\nP(0) = (u, 1).P(1)\nP(1) = (a, 2).P(0) + (w, g).P(2)\nP(2) = (a, 2).P(2)\nP(0)";
+    let reversal = model(text, &[]).reverse(&Settings::default()).unwrap();
+    assert!(reversal.model.is_none() && reversal.findings[0].message.contains("g = 0"));
+}
