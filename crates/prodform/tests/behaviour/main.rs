@@ -10,6 +10,7 @@ mod measures;
 mod nets;
 mod reversal;
 mod shapes;
+mod stability;
 mod stations;
 mod support;
 mod verification;
