@@ -1,5 +1,6 @@
 //! Solvers for Markov chains, linear systems and fixed points. This crate knows no models.
 
+mod aggregation;
 mod anderson;
 mod dense;
 mod elimination;
