@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::krylov::add_multiple;
+use crate::krylov::{add_multiple, dot};
 use crate::sparse::Sparse;
 
 #[derive(Clone, Debug)]
@@ -54,6 +54,20 @@ impl Matrix {
         product
     }
 
+    /// This matrix times the column vector.
+    pub(crate) fn before(&self, vector: &[f64]) -> Vec<f64> {
+        (0..self.size).map(|i| dot(self.row(i), vector)).collect()
+    }
+
+    pub(crate) fn row_sums(&self) -> Vec<f64> {
+        (0..self.size).map(|i| self.row(i).iter().sum()).collect()
+    }
+
+    /// Whether no entry exceeds that share of the same entry of `other`.
+    pub(crate) fn is_within(&self, share: f64, other: &Self) -> bool {
+        self.values.iter().zip(&other.values).all(|(own, other)| *own <= share * other)
+    }
+
     pub fn times(&self, other: &Self) -> Self {
         Self { size: self.size, values: (0..self.size).flat_map(|i| other.after(self.row(i))).collect() }
     }
@@ -81,10 +95,29 @@ impl Matrix {
         inverse.largest_magnitude().is_finite().then_some(inverse)
     }
 
+    /// The mean time in each state, from each state, of a chain with these rates that is left at the rates `leaving`.
+    /// The diagonal is ignored. Pivots are sums, as in GTH elimination, so no digits are lost. `None` if it may stay.
+    pub fn occupation(&self, leaving: &[f64]) -> Option<Self> {
+        let n = self.size;
+        let identity = Self::identity(n);
+        let mut rows: Vec<Vec<f64>> = (0..n).map(|i| [self.row(i), &[leaving[i]], identity.row(i)].concat()).collect();
+        for k in 0..n {
+            let live = k + 1..n + k + 2;
+            let pivot: f64 = rows[k][k + 1..=n].iter().sum();
+            let pivot_row: Vec<f64> = rows[k][live.clone()].iter().map(|value| value / pivot).collect();
+            for row in rows.iter_mut().filter(|row| row[k] != 0.0) {
+                let factor = row[k];
+                add_multiple(&mut row[live.clone()], factor, &pivot_row);
+            }
+            rows[k][live].copy_from_slice(&pivot_row);
+        }
+        let times = Self::from_fn(n, |i, j| rows[i][n + 1 + j]);
+        times.largest_magnitude().is_finite().then_some(times)
+    }
+
     /// Solves `self x = right`.
     pub fn solve_vector(&self, right: &[f64]) -> Option<Vec<f64>> {
-        let inverse = self.inverse()?;
-        Some((0..self.size).map(|i| crate::krylov::dot(inverse.row(i), right)).collect())
+        Some(self.inverse()?.before(right))
     }
 }
 

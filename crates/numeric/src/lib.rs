@@ -17,7 +17,7 @@ pub use dense::Matrix;
 pub use elimination::Plan;
 pub use fixed_point::{FixedPoint, Stop, System, solve_fixed_point};
 pub use graph::{Partition, closed_classes, reachable, strong_components};
-pub use qbd::Levels;
+pub use qbd::{Excursions, Levels};
 pub use sparse::Sparse;
 pub use stationary::{Stationary, exact_stationary, stationary};
 pub use wide::Wide;

@@ -1,6 +1,6 @@
 //! The matrix-geometric solution of a component whose levels repeat in blocks.
 
-use prodform_numeric::{Levels, Matrix, Plan, Sparse, Wide, closed_classes, stationary};
+use prodform_numeric::{Excursions, Levels, Matrix, Plan, Sparse, Wide, closed_classes, stationary};
 
 use super::diagram::Diagram;
 use super::driven::Window;
@@ -68,17 +68,15 @@ impl Diagram<'_, f64> {
                 }
             }
         }
-        let (passage, ratio) = levels.passage_and_rate_matrices()?;
-        let above = ratio.times(&Matrix::identity(size).plus(-1.0, &ratio).inverse()?);
+        let Excursions { returns, ratio, above } = levels.excursions()?;
 
         // Watched only while it is below the second block, the component is a finite chain.
-        let returns = levels.up.times(&passage);
         let mut censored = Sparse::default();
         for node in 0..second {
             moves(node).filter(|&(to, _)| to < second).for_each(|(to, rate)| censored.push(to, rate));
             if let Some(phase) = node.checked_sub(first) {
                 (0..size).for_each(|to| censored.push(first + to, returns[(phase, to)]));
-                escapes.iter().for_each(|&(from, to, rate)| censored.push(to, above[(phase, from)].max(0.0) * rate));
+                escapes.iter().for_each(|&(from, to, rate)| censored.push(to, above[(phase, from)] * rate));
             }
             censored.end_row();
         }
@@ -97,6 +95,9 @@ impl Diagram<'_, f64> {
 /// A row vector of any magnitude times a non-negative matrix.
 pub fn times(vector: &[Wide], matrix: &Matrix) -> Vec<Wide> {
     let scale: Wide = vector.iter().copied().sum();
+    if scale.ln() == f64::NEG_INFINITY {
+        return vector.to_vec();
+    }
     let scaled: Vec<f64> = vector.iter().map(|&p| (p / scale).to_f64()).collect();
     matrix.after(&scaled).into_iter().map(|p| Wide::from(p.max(0.0)) * scale).collect()
 }

@@ -46,7 +46,8 @@ impl Table {
             let [below, top] = [2, 1].map(|back| diagram.nodes[diagram.nodes.len() - back].index(position));
             top - below == 1
         };
-        let series = Matrix::identity(ratio.size()).plus(-1.0, ratio).inverse()?;
+        let series =
+            sum_of_powers(ratio, window).or_else(|| Matrix::identity(ratio.size()).plus(-1.0, ratio).inverse())?;
         let tail = Tail { position, height: if single_levels { 1 } else { block }, ratio: ratio.clone(), series };
         Some(Self {
             rows: states.zip(0..).map(|((state, p), node)| (state, p, node)).collect(),
@@ -88,7 +89,10 @@ impl Table {
                 vector = times(&vector, &power).into_iter().map(|p| p * scale).collect();
             }
             count /= 2;
-            let size = power.largest_magnitude();
+            if count == 0 {
+                break;
+            }
+            let size = power.largest_magnitude().max(f64::MIN_POSITIVE);
             let unit = Matrix::zero(power.size()).plus(1.0 / size, &power);
             (power, scale) = (unit.times(&unit), scale * scale * size.into() * size.into());
         }
@@ -185,6 +189,17 @@ impl Table {
         is_short
             .then(|| format!("{}{} for n >= {level}", listed.collect::<String>(), geometric_term(first, ratio, level)))
     }
+}
+
+/// Subtracting the ratio from the identity would lose the digits of a long tail. The window knows what the sum makes
+/// of its last block, and scaled by that, the sum is the occupation of a chain that runs backwards.
+fn sum_of_powers(ratio: &Matrix, window: &Window<f64>) -> Option<Matrix> {
+    let (size, first) = (ratio.size(), window.probabilities.len() - ratio.size());
+    let whole: Vec<Wide> = (first..first + size).map(|node| window.with_beyond(node)).collect();
+    let scaled = |value: f64, i: usize, j: usize| (whole[j] / whole[i] * value.into()).to_f64();
+    let leaving: Vec<f64> = window.probabilities[first..].iter().zip(&whole).map(|(&p, &w)| (p / w).to_f64()).collect();
+    let backwards = Matrix::from_fn(size, |i, j| scaled(ratio[(j, i)], i, j)).occupation(&leaving)?;
+    Some(Matrix::from_fn(size, |i, j| scaled(backwards[(j, i)], i, j)))
 }
 
 fn raised(state: &State, tail: &Tail, blocks: i64) -> State {
