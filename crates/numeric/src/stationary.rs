@@ -74,7 +74,7 @@ impl Iteration {
     fn converge(&self, mut weights: Vec<Wide>) -> Option<(Vec<Wide>, f64)> {
         let (Self { incoming, exits, blocks }, n) = (self, weights.len());
         let rebalance = |weights: &mut [Wide]| blocks.as_ref().map_or(0.0, |blocks| blocks.rebalance(weights));
-        for _ in 0..60 {
+        for round in 0..60 {
             for i in (0..n).chain((0..n).rev()).cycle().take(4 * n) {
                 weights[i] = incoming.row(i).map(|(j, rate)| weights[j] * (rate / exits[i]).into()).sum();
             }
@@ -83,12 +83,14 @@ impl Iteration {
             let imbalance = system.times(&vec![-1.0; n]);
             let largest = imbalance.iter().map(|value| value.abs()).fold(0.0, worst);
             let factors = Factors::incomplete(&system);
-            // GMRES stalls on the balance between blocks, which aggregation settles at once, so their rounds are short.
-            let max_steps = if largest > 1e-3 || blocks.is_some() { 60 } else { 600 };
+            // GMRES stalls on the balance between blocks, which aggregation settles at once, so rounds start short.
+            let max_steps = if largest > 1e-3 || (blocks.is_some() && round < 30) { 60 } else { 600 };
             let goal = Goal { reduction: (1e-15 / largest).max(1e-4), max_steps };
             let (correction, achieved) = gmres(&system, &|v| factors.solve(v.to_vec()), &imbalance, &goal);
             let (low, high) = correction.iter().fold((0.0f64, 0.0f64), |(low, high), &c| (low.min(c), high.max(c)));
-            weights.iter_mut().zip(correction).for_each(|(weight, c)| *weight = *weight * (1.0 + c).max(0.01).into());
+            // A weight may shrink only as far as the correction is accurate.
+            let floor = achieved.clamp(1e-4, 1e-2);
+            weights.iter_mut().zip(correction).for_each(|(weight, c)| *weight = *weight * (1.0 + c).max(floor).into());
             let change = worst(high - low, rebalance(&mut weights));
             if change < 1e-9 && (achieved <= 1e-2 || largest < 1e-13) {
                 return Some((normalised(weights), change));
