@@ -21,6 +21,38 @@ pub type Moments = [f64; 3];
 
 pub const ALL_LEVELS: RangeInclusive<i64> = -FAR..=FAR;
 
+/// A point on an index, exact even where floats cannot tell neighbouring levels apart.
+#[derive(Clone, Copy)]
+struct Centre {
+    level: i64,
+    rest: f64,
+}
+
+impl Centre {
+    fn at(level: i64) -> Self {
+        Self { level, rest: 0.0 }
+    }
+
+    fn near(point: f64) -> Self {
+        let level = (point as i64).clamp(-FAR, FAR);
+        Self { level, rest: point - level as f64 }
+    }
+
+    fn offset(self, level: i64) -> f64 {
+        (i128::from(level) - i128::from(self.level)) as f64 - self.rest
+    }
+}
+
+/// Picks states by anything but the index whose moments are taken.
+pub type Selection<'a> = dyn Fn(&State) -> bool + 'a;
+
+/// Some of the states of a distribution.
+pub struct Listing {
+    pub states: Vec<(State, f64)>,
+    /// Whether states were left out for being unlikely.
+    pub is_cut: bool,
+}
+
 fn add_moments(a: Moments, b: Moments) -> Moments {
     [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
 }
@@ -107,25 +139,90 @@ impl Distribution {
 
     /// The states that hold all but `neglected` of the probability, unless there are more than `limit`.
     pub fn bulk(&self, neglected: f64, limit: usize) -> Option<Vec<(State, f64)>> {
-        let mut states = Vec::new();
+        self.listing(neglected, FAR, limit).map(|listing| listing.states)
+    }
+
+    /// Like [`Self::bulk`], but only as far from zero as `radius` along [`Self::long_index`].
+    pub(crate) fn listing(&self, neglected: f64, radius: i64, limit: usize) -> Option<Listing> {
+        let (mut states, mut checkpoint, position) = (Vec::new(), 16, self.long_index());
         for (state, probability) in self.states() {
-            let is_checkpoint = states.len() >= 16 && states.len().is_power_of_two();
-            if is_checkpoint && self.beyond(&state).is_some_and(|rest| rest < neglected) {
-                break;
+            if let Some(position) = position {
+                let level = state.index(position);
+                // A table may start below zero, and lists its levels upwards.
+                if level > radius || (level < -radius && matches!(self, Self::Runs(_))) {
+                    break;
+                }
+                if states.len() == checkpoint {
+                    checkpoint += checkpoint / 4;
+                    if self.beyond(position, level) < neglected {
+                        return Some(Listing { states, is_cut: true });
+                    }
+                }
             }
             (states.len() < limit).then(|| states.push((state, probability)))?;
         }
-        Some(states)
+        Some(Listing { states, is_cut: false })
     }
 
-    /// A bound on the probability of the states that [`Self::states`] lists from this one on, if they are endless.
-    fn beyond(&self, state: &State) -> Option<f64> {
-        let position = match self {
-            Self::Runs(_) => 0,
-            Self::Table(table) => table.unbounded_index()?,
+    /// The index that may take too many values to list.
+    pub(crate) fn long_index(&self) -> Option<usize> {
+        match self {
+            Self::Runs(_) => Some(0),
+            Self::Table(table) => table.unbounded_index(),
+        }
+    }
+
+    /// A bound on the probability of the states that [`Self::states`] lists from this level on.
+    fn beyond(&self, position: usize, level: i64) -> f64 {
+        match self {
+            Self::Runs(runs) => runs.mass_within(level.abs()..=FAR) + runs.mass_within(-FAR..=-level.abs().max(1)),
+            Self::Table(_) => self.probability_within(position, level..=FAR),
+        }
+    }
+
+    /// The least and the greatest value of an index, with `FAR` for no end.
+    pub(crate) fn extent(&self, position: usize) -> RangeInclusive<i64> {
+        match self {
+            Self::Runs(runs) => runs.levels(),
+            Self::Table(table) => table.extent(position),
+        }
+    }
+
+    /// Finitely many states that stand for all, if [`Self::long_index`] is of no interest.
+    pub(crate) fn phases(&self) -> Vec<(State, f64)> {
+        match self {
+            Self::Runs(runs) => runs.states().take(1).map(|(state, _)| (state, 1.0)).collect(),
+            Self::Table(table) => table.phases(),
+        }
+    }
+
+    /// The relative error that rounding may cause in probabilities as far out as `level`.
+    pub(crate) fn error_at(&self, position: usize, level: i64) -> f64 {
+        match self {
+            Self::Runs(_) => 0.0,
+            Self::Table(table) => table.error_at(position, level),
+        }
+    }
+
+    /// A level near the mean of an index over the selected states where it lies in `range`, and the moments about it.
+    pub(crate) fn centred(&self, position: usize, range: RangeInclusive<i64>, keep: &Selection) -> (i64, Moments) {
+        let about = |level| match self {
+            Self::Runs(runs) if runs.states().take(1).any(|(state, _)| !keep(&state)) => [0.0; 3],
+            Self::Runs(runs) => runs.moments_about(range.clone(), Centre::at(level)),
+            Self::Table(table) => table.moments_about(position, range.clone(), Centre::at(level), keep),
         };
-        let level = state.index(position).abs();
-        Some(self.probability_within(position, level..=FAR) + self.probability_within(position, -FAR..=-level.max(1)))
+        let mut centre = 0.clamp(*range.start(), *range.end());
+        let mut moments = about(centre);
+        // One step may miss by the rounding of a huge mean.
+        for _ in 0..3 {
+            let shift = (moments[1] / moments[0]).round();
+            if !(1.0..FAR as f64).contains(&shift.abs()) {
+                break;
+            }
+            centre = (centre + shift as i64).clamp(*range.start(), *range.end());
+            moments = about(centre);
+        }
+        (centre, moments)
     }
 
     /// The moments of an index about `centre`, over the states where it lies in `range`.
@@ -145,8 +242,8 @@ impl Distribution {
     }
 
     pub fn mean_and_variance(&self, position: usize) -> (f64, f64) {
-        let mean = self.moments(position, ALL_LEVELS, 0.0)[1];
-        (mean, if mean.is_finite() { self.moments(position, ALL_LEVELS, mean)[2] } else { f64::INFINITY })
+        let (centre, [_, shift, square]) = self.centred(position, ALL_LEVELS, &|_| true);
+        (centre as f64 + shift, if shift.is_finite() { square - shift * shift } else { f64::INFINITY })
     }
 
     /// The traffic along each transition of the component that this is the normalised factor of.

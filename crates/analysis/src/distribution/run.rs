@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use prodform_algebra::FAR;
 use prodform_numeric::Wide;
 
+use super::Centre;
 use crate::scalar::{Coefficient, Level};
 
 /// The most terms of a series that are summed.
@@ -166,7 +167,8 @@ impl Run {
             let magnitude = weight * value.abs().into();
             (total, size) = (total + weight * value.into(), size + magnitude);
             let share = (magnitude / size).to_f64();
-            if k >= significant && (share.is_nan() || (value != 0.0 && share < 1e-19)) {
+            // A moment about the first level starts with a zero, which says nothing about the rest.
+            if k >= significant && k > *steps.start() && (share.is_nan() || (value != 0.0 && share < 1e-19)) {
                 break;
             }
         }
@@ -199,19 +201,30 @@ impl Run {
 
     /// The sums of the weights times the powers 0, 1 and 2 of `level - centre`, over the levels in `range`.
     pub fn moments(&self, range: &RangeInclusive<i64>, centre: f64) -> [Wide; 3] {
+        self.moments_about(range, Centre::near(centre))
+    }
+
+    pub(super) fn moments_about(&self, range: &RangeInclusive<i64>, centre: Centre) -> [Wide; 3] {
         let steps = self.steps_within(range);
         let (ratio, slack) = match self.decay {
             _ if steps.is_empty() => return [Wide::ZERO; 3],
             Decay::Geometric { ratio, slack } => (ratio, slack),
+            // The rest of a power law is integrated as if the value were a power of the distance from the anchor.
+            Decay::Series(ref series) if series.power_law.is_some() => {
+                let [s0, s1, s2] = [0, 1, 2].map(|n| self.sum(range, |level| ((level - self.anchor) as f64).powi(n)));
+                let offset = Wide::from(centre.offset(self.anchor));
+                let square = if s2.ln() == f64::INFINITY { s2 } else { s2 + offset * (s1 + s1 + offset * s0) };
+                return [s0, s1 + offset * s0, square];
+            }
             Decay::Series(_) => {
-                return [0, 1, 2].map(|power| self.sum(range, |level| (level as f64 - centre).powi(power)));
+                return [0, 1, 2].map(|power| self.sum(range, |level| centre.offset(level).powi(power)));
             }
         };
         let [s0, s1, s2] = match *steps.end() == FAR - 1 {
             true => [1.0 / slack, ratio / (slack * slack), ratio * (1.0 + ratio) / slack.powi(3)],
             false => finite_sums(ratio, slack, steps.end() - steps.start() + 1),
         };
-        let (offset, step) = (self.level(*steps.start()) as f64 - centre, self.step as f64);
+        let (offset, step) = (centre.offset(self.level(*steps.start())), self.step as f64);
         let first = self.weight_at(*steps.start());
         [s0, offset * s0 + step * s1, offset * offset * s0 + 2.0 * offset * step * s1 + s2]
             .map(|sum| first * sum.into())

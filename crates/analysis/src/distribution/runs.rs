@@ -8,7 +8,7 @@ use prodform_model::{ProcessId, State};
 use prodform_numeric::{Wide, relative_gap};
 
 use super::run::{Decay, MAX_TERMS, Margin, Run, Series, Terms};
-use super::{ALL_LEVELS, Moments, Traffic, add_moments};
+use super::{ALL_LEVELS, Centre, Moments, Traffic, add_moments};
 use crate::component::{Diagram, Region};
 use crate::finding::rounded;
 use crate::scalar::{Coefficient, Level};
@@ -82,7 +82,7 @@ impl Runs {
         self.runs.iter().any(Run::is_endless)
     }
 
-    fn levels(&self) -> RangeInclusive<i64> {
+    pub(super) fn levels(&self) -> RangeInclusive<i64> {
         *self.runs[0].levels().start()..=*self.runs[self.runs.len() - 1].levels().end()
     }
 
@@ -96,7 +96,11 @@ impl Runs {
     }
 
     pub fn moments(&self, range: RangeInclusive<i64>, centre: f64) -> Moments {
-        self.runs.iter().map(|run| run.moments(&range, centre).map(Wide::to_f64)).fold([0.0; 3], add_moments)
+        self.moments_about(range, Centre::near(centre))
+    }
+
+    pub(super) fn moments_about(&self, range: RangeInclusive<i64>, centre: Centre) -> Moments {
+        self.runs.iter().map(|run| run.moments_about(&range, centre).map(Wide::to_f64)).fold([0.0; 3], add_moments)
     }
 
     pub fn mass_within(&self, range: RangeInclusive<i64>) -> f64 {

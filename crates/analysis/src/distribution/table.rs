@@ -7,9 +7,12 @@ use prodform_model::State;
 use prodform_numeric::{Matrix, Wide, relative_gap};
 
 use super::runs::geometric_term;
-use super::{Moments, add_moments, point_moments};
+use super::{Centre, Moments, Selection, add_moments, point_moments};
 use crate::component::{Diagram, DiagramKind, Window, times};
 use crate::finding::rounded;
+
+/// The most multiplications spent on adding up a stretch of a tail state by state.
+const MAX_LISTING_WORK: i64 = 1 << 20;
 
 #[derive(Clone)]
 pub struct Table {
@@ -119,28 +122,68 @@ impl Table {
         self.rows.iter().map(|(state, p, _)| (state.clone(), p.to_f64())).chain(beyond)
     }
 
+    pub(super) fn extent(&self, position: usize) -> RangeInclusive<i64> {
+        let values = self.rows.iter().map(|row| row.0.index(position));
+        let highest = if self.unbounded_index() == Some(position) { Some(FAR) } else { values.clone().max() };
+        values.min().unwrap_or(0)..=highest.unwrap_or(0)
+    }
+
+    /// The listed states, and one more block that holds the probability of the whole tail.
+    pub(super) fn phases(&self) -> Vec<(State, f64)> {
+        let lumped = self.tail.iter().flat_map(|tail| {
+            let shares = times(&self.block(tail, 1), &tail.series);
+            self.last_block(tail).iter().zip(shares).map(|(row, p)| (raised(&row.0, tail, 1), p.to_f64()))
+        });
+        self.rows.iter().map(|(state, p, _)| (state.clone(), p.to_f64())).chain(lumped).collect()
+    }
+
+    /// The rounding of the ratio adds up over its powers.
+    pub(super) fn error_at(&self, position: usize, level: i64) -> f64 {
+        let tail = self.tail.as_ref().filter(|tail| tail.position == position);
+        tail.map_or(0.0, |tail| f64::EPSILON * (level / tail.height) as f64)
+    }
+
     pub fn moments(&self, position: usize, range: RangeInclusive<i64>, centre: f64) -> Moments {
-        let of = |state: &State, probability: f64| match range.contains(&state.index(position)) {
-            true => point_moments(probability, state.index(position) as f64 - centre),
+        self.moments_about(position, range, Centre::near(centre), &|_| true)
+    }
+
+    pub(super) fn moments_about(
+        &self,
+        position: usize,
+        range: RangeInclusive<i64>,
+        centre: Centre,
+        keep: &Selection,
+    ) -> Moments {
+        let of = |state: &State, probability: f64| match range.contains(&state.index(position)) && keep(state) {
+            true => point_moments(probability, centre.offset(state.index(position))),
             false => [0.0; 3],
         };
         let listed = self.rows.iter().map(|(state, p, _)| of(state, p.to_f64())).fold([0.0; 3], add_moments);
         let Some(tail) = self.tail.as_ref().filter(|_| !range.is_empty()) else { return listed };
+        let block = self.last_block(tail);
+        let of_block = |count: i64, probabilities: Vec<Wide>| {
+            let moments = block.iter().zip(probabilities).map(|(row, p)| of(&raised(&row.0, tail, count), p.to_f64()));
+            moments.fold([0.0; 3], add_moments)
+        };
         if position != tail.position {
-            let shares = times(&self.block(tail, 1), &tail.series);
-            return self
-                .last_block(tail)
-                .iter()
-                .zip(shares)
-                .map(|(row, p)| of(&row.0, p.to_f64()))
-                .fold(listed, add_moments);
+            return add_moments(listed, of_block(1, times(&self.block(tail, 1), &tail.series)));
         }
-        let past_end = if *range.end() == FAR { [0.0; 3] } else { self.tail_from(tail, range.end() + 1, centre) };
-        add_moments(listed, add_moments(self.tail_from(tail, *range.start(), centre), past_end.map(|sum| -sum)))
+        let from = |level| self.tail_from(tail, level, centre, keep);
+        if *range.end() == FAR {
+            return add_moments(listed, from(*range.start()));
+        }
+        // The difference of two long tails would lose the digits of a short stretch.
+        let top = block[block.len() - 1].0.index(position);
+        let [first, last] = [range.start(), range.end()].map(|level| ((level - top - 1) / tail.height + 1).max(1));
+        if last - first <= MAX_LISTING_WORK / (16 + block.len().pow(2) as i64) {
+            let blocks = std::iter::successors(Some(self.block(tail, first)), |block| Some(times(block, &tail.ratio)));
+            return (first..=last).zip(blocks).map(|(count, own)| of_block(count, own)).fold(listed, add_moments);
+        }
+        add_moments(listed, add_moments(from(*range.start()), from(range.end() + 1).map(|sum| -sum)))
     }
 
-    /// The moments of the level over the unlisted states at `level` or above.
-    fn tail_from(&self, tail: &Tail, level: i64, centre: f64) -> Moments {
+    /// The moments of the level over the selected unlisted states at `level` or above.
+    fn tail_from(&self, tail: &Tail, level: i64, centre: Centre, keep: &Selection) -> Moments {
         let block = self.last_block(tail);
         let top = block[block.len() - 1].0.index(tail.position);
         let partial = ((level - top + tail.height - 1) / tail.height).max(1);
@@ -152,7 +195,7 @@ impl Table {
         let of_phase = |phase: usize| {
             let own = block[phase].0.index(tail.position) + partial * tail.height;
             let (offset, [s0, s1, s2]) =
-                (own as f64 + height - centre, [&s0, &s1, &s2].map(|sums| sums[phase].to_f64()));
+                (centre.offset(own + tail.height), [&s0, &s1, &s2].map(|sums| sums[phase].to_f64()));
             let later = [
                 s0,
                 offset * s0 + height * s1,
@@ -160,10 +203,10 @@ impl Table {
             ];
             add_moments(
                 later,
-                point_moments(if own >= level { first[phase].to_f64() } else { 0.0 }, own as f64 - centre),
+                point_moments(if own >= level { first[phase].to_f64() } else { 0.0 }, centre.offset(own)),
             )
         };
-        (0..block.len()).map(of_phase).fold([0.0; 3], add_moments)
+        (0..block.len()).filter(|&phase| keep(&block[phase].0)).map(of_phase).fold([0.0; 3], add_moments)
     }
 
     pub fn node_masses(&self) -> Vec<(usize, f64)> {

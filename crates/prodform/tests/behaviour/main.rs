@@ -7,6 +7,7 @@ mod extensions;
 mod known_answers;
 mod language;
 mod measures;
+mod precision;
 mod reversal;
 mod shapes;
 mod support;
