@@ -10,7 +10,7 @@ use super::diagram::{Diagram, Kind};
 use super::line::Builder;
 use crate::scalar::Scalar;
 
-const MAX_BLOCK_STATES: usize = 300;
+const MAX_BLOCK_STATES: usize = 500;
 const REMOTE: i64 = 1 << 40;
 
 /// What the rules do at all high levels.
