@@ -198,6 +198,32 @@ def multiclass(size: int, classes: int, jobs: int) -> Workload:
     return Workload(text, {("components", f"Q{i}", "mean"): own for i, own in lengths}, suffix=".jmva", peer=peer)
 
 
+LINE_RING = """
+from line_solver import NC, ClosedClass, Exp, Network, Place, Transition
+model = Network("ring")
+places = {f"{kind}{i}": Place(model, f"{kind}{i}") for i in range(STAGES) for kind in "WLR"}
+moves = [Transition(model, f"t{k}") for k in range(2 * STAGES)]
+jobs = ClosedClass(model, "jobs", TOKENS, places["W0"])
+routes = model.initRoutingMatrix()
+for k, move in enumerate(moves):
+    branches = [f"L{k // 2}", f"R{k // 2}"]
+    inputs, outputs = (branches, [f"W{(k // 2 + 1) % STAGES}"]) if k % 2 else ([f"W{k // 2}"], branches)
+    mode = move.addMode("fire")
+    move.setNumberOfServers(mode, 1)
+    move.setDistribution(mode, Exp(1 / DEMANDS[k]))
+    for name in inputs:
+        move.setEnablingConditions(mode, jobs, places[name], 1)
+        routes.set(jobs, jobs, places[name], move, 1.0)
+    for name in outputs:
+        move.setFiringOutcome(mode, jobs, places[name], 1)
+        routes.set(jobs, jobs, move, places[name], 1.0)
+model.link(routes)
+for name, place in places.items():
+    place.setState(TOKENS if name == "W0" else 0)
+print(NC(model, lang="python").getAvgTable())
+"""
+
+
 def fork_join_ring(stages: int, tokens: int) -> Workload:
     """The two branches of a fork always hold equally many tokens, so they act as one queue."""
     demands = [random.uniform(1, 2) for _ in range(2 * stages)]
@@ -207,7 +233,11 @@ def fork_join_ring(stages: int, tokens: int) -> Workload:
         lines.append(f"(join{i}, {1 / demands[2 * i + 1]!r}): L{i} + R{i} -> W{(i + 1) % stages}")
     lengths = enumerate(mean_lengths([demands], tokens))
     text = "net N {\n" + "\n".join(lines) + "\n}\n"
-    return Workload(text, {("components", f"{'WL'[i % 2]}{i // 2}", "mean"): own for i, own in lengths})
+    expected: dict[tuple[str, ...], float] = {
+        ("components", f"{'WL'[i % 2]}{i // 2}", "mean"): own for i, own in lengths
+    }
+    peer = f"STAGES, TOKENS, DEMANDS = {stages}, {tokens}, {demands}\n{LINE_RING}"
+    return Workload(text, expected, peer=("python", peer))
 
 
 KINDS: dict[str, Callable[..., Workload]] = {

@@ -3,7 +3,8 @@
 
 Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all
 
-It builds the release binary. The peers are Octave with its queueing package, and SymPy.
+It builds the release binary. The peers are Octave with its queueing package, and the Python
+packages sympy and line-solver.
 """
 
 import json
@@ -50,6 +51,7 @@ COMPARISONS = [
     Comparison("closed 100 1000", speedup=30),
     Comparison("multiclass 10 4 10", speedup=300),
     Comparison("closed 1000 100000", megabytes=200),
+    Comparison("net 3 6", speedup=1),
     Comparison("net 20 2000", growth=("net 20 200", 13)),
 ]
 

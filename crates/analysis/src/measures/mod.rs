@@ -146,7 +146,7 @@ impl Means<'_> {
     }
 
     fn marginal(&self, component: ComponentId) -> Outcome<&Distribution> {
-        self.solution.marginal(component).ok_or("there is no answer")
+        self.solution.marginal(component).ok_or("its component has too many states to keep")
     }
 
     fn observed(&self, factors: &Product) -> Observed {
