@@ -5,7 +5,7 @@ use prodform_numeric::Partition;
 use rayon::prelude::*;
 
 /// Work on fewer rules than this is not worth starting threads for.
-const PARALLEL_RULES: usize = 2_000;
+const PARALLEL_RULES: usize = 20_000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Part {

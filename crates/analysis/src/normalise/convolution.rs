@@ -8,7 +8,7 @@ use super::{Centre, Condense, Speeds};
 /// A queue that is idle more rarely than this gets its distribution from the network without it.
 const LEAST_IDLE: f64 = 1e-3;
 /// Relative to the last listed probability, the tail that may be dropped.
-const NEGLIGIBLE: f64 = 1e-22;
+const NEGLIGIBLE: f64 = 1e-20;
 
 pub trait Number: Field + Copy + From<f64> {
     fn float(self) -> f64;
@@ -127,19 +127,21 @@ impl<S> Convolution<'_, S> {
     fn sweep<T: Number>(&self, at: usize, rest: &[T], whole: T, is_complement: bool) -> (Vec<f64>, Vec<f64>) {
         let (Centre { demands, speeds }, last) = (&self.centres[at], rest.len() - 1);
         let (mut means, mut sums) = (vec![0.0; demands.len()], vec![(rest[last] / whole).float()]);
-        let mut factor = vec![T::one() / whole];
+        let (mut factor, mut times) = (Vec::with_capacity(rest.len()), vec![1.0]);
+        factor.push(T::one() / whole);
         for point in 1..=last {
-            let (jobs, mut own) = (self.lattice.jobs(point), T::zero());
-            let time = 1.0 / speeds.at(jobs);
+            let (jobs, others, mut own) = (self.lattice.jobs(point), rest[last - point], T::zero());
             if jobs == sums.len() {
                 sums.push(0.0);
+                times.push(1.0 / speeds.at(jobs));
             }
+            let (time, weight) = (times[jobs], if is_complement { jobs as f64 } else { 1.0 });
             for (chain, lower) in self.lattice.below(point) {
                 let term = factor[lower] * (demands[chain] * time).into();
-                let probability = (term * rest[last - point]).float();
-                means[chain] += if is_complement { probability * jobs as f64 } else { probability };
-                (own, sums[jobs]) = (own + term, sums[jobs] + probability);
+                means[chain] += (term * others).float() * weight;
+                own = own + term;
             }
+            sums[jobs] += (own * others).float();
             factor.push(own);
             let is_falling = !is_complement && self.lattice.strides.len() == 1;
             if is_falling && jobs > self.listed + 1 && sums[jobs] <= NEGLIGIBLE * sums[self.listed + 1] {

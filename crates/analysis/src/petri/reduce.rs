@@ -51,7 +51,7 @@ pub fn reduce(groups: &Groups, classes: &[Vec<usize>]) -> Reduction {
         .iter()
         .enumerate()
         .for_each(|(at, group)| group.iter().for_each(|&(place, weight)| rows[place].push((at, weight))));
-    let mut alike: BTreeMap<Vec<(usize, u32)>, Vec<(usize, u32)>> = BTreeMap::new();
+    let mut alike: BTreeMap<Vec<_>, Vec<(usize, u32)>> = BTreeMap::new();
     for (place, row) in rows.into_iter().enumerate().filter(|(_, row)| !row.is_empty()) {
         let step = row.iter().fold(0, |step, arc| gcd(step, arc.1));
         alike

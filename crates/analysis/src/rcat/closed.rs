@@ -1,15 +1,16 @@
 //! Closed networks of queues written as processes: their factors are normalised without listing the joint states.
 
 use prodform_model::State;
-use prodform_numeric::{Sparse, Wide, strong_components};
+use prodform_numeric::{Sparse, strong_components};
+use rustc_hash::FxHashMap;
 
 use super::solve::{Outcome, conserves_population};
 use super::system::System;
 use crate::distribution::{Distribution, Table};
 use crate::finding::Verdict;
 use crate::normalise::{Centre, Queue, Speeds, normalise};
-use crate::solution::Basis;
-use crate::solution::{Answer, Factor, Law, Options, PartSolution};
+use crate::scalar::Level;
+use crate::solution::{Answer, Basis, Factor, Law, Options, PartSolution};
 
 /// The most probabilities to keep for named measures.
 const MAX_KEPT: usize = 2_000_000;
@@ -56,13 +57,17 @@ fn answer(system: &System<f64>, solution: &PartSolution, options: Options) -> Op
         process: start(slot).process,
         indices: [level as i64].into_iter().collect(),
     };
+    let rates: FxHashMap<_, _> = solution.rates.iter().copied().collect();
     let centre = |(slot, factor): (usize, &Factor)| {
         let diagram = &system.components[slot].diagram;
+        let (direction, last_region) = diagram.tails().next()?;
         let varies = diagram.transitions.iter().any(|t| t.coefficient.varies());
-        let depth = if varies { jobs } else { jobs.min(diagram.level(diagram.nodes.len() - 1) as usize + 1) };
-        let weights: Vec<Wide> = (depth <= MAX_LEVELS)
-            .then(|| (0..=depth).map(|level| factor.weights.probability(&state(slot, level))).collect())?;
-        Some((centre(&weights, jobs)?, weights[0].ln()))
+        let depth = if varies { jobs } else { jobs.min(last_region as usize + 1) };
+        (direction == 1 && diagram.level(0) == 0 && depth <= MAX_LEVELS).then_some(())?;
+        let inputs: Vec<f64> = diagram.inputs.iter().map(|action| rates.get(action).copied().unwrap_or(0.0)).collect();
+        let speed = |level: i64| Some(1.0 / diagram.ratio(&inputs, Level::at(level), 1)).filter(|own| own.is_normal());
+        let speeds = (0..depth as i64).map(speed).collect::<Option<_>>()?;
+        Some((centre(speeds, jobs), factor.weights.probability(&state(slot, 0)).ln()))
     };
     let (centres, idle): (Vec<Centre>, Vec<f64>) =
         solution.factors.iter().enumerate().map(centre).collect::<Option<_>>()?;
@@ -86,16 +91,12 @@ fn answer(system: &System<f64>, solution: &PartSolution, options: Options) -> Op
     })
 }
 
-/// The centre whose factor has these weights from 0 jobs on.
-fn centre(weights: &[Wide], jobs: usize) -> Option<Centre> {
-    let speeds: Vec<f64> = weights
-        .windows(2)
-        .map(|pair| Some((pair[0] / pair[1]).to_f64()).filter(|speed| speed.is_normal()))
-        .collect::<Option<_>>()?;
+/// The centre that has these speeds from 1 job on.
+fn centre(speeds: Vec<f64>, jobs: usize) -> Centre {
     let is_delay = speeds.len() == jobs
         && speeds.iter().zip(1..).all(|(speed, n)| (speed / speeds[0] / f64::from(n) - 1.0).abs() < 1e-13);
-    Some(match is_delay && jobs > 1 {
+    match is_delay && jobs > 1 {
         true => Centre { demands: vec![1.0 / speeds[0]], speeds: Speeds::Delay },
         false => Centre { demands: vec![1.0], speeds: Speeds::table(speeds) },
-    })
+    }
 }

@@ -24,7 +24,7 @@ pub fn from_solution(instance: &Instance, solution: &Solution, settings: &Settin
         report.throughputs =
             Map::new(model.action_ids().map(|action| (model.action_names.text(action), totals[action.index()])));
     }
-    let own = map_all(0..model.components.len(), model.components.len() > 200, |at| {
+    let own = map_all(0..model.components.len(), model.components.len() > 2_000, |at| {
         component(model, solution, at.into(), settings.states)
     });
     report.components = Map::new(model.components.iter().zip(own).filter_map(|(c, own)| Some((c.name.as_str(), own?))));

@@ -143,3 +143,14 @@ fn a_refused_conversion_leaves_the_output_alone() {
     assert_eq!(run(&["convert", "examples/stations.pf", &path], "").0, 0);
     assert_close(mean(&Model::load(&path).unwrap().solve(&Settings::default()).unwrap(), "Web"), 2.0 / 3.0);
 }
+
+#[test]
+fn a_large_ring_of_processes_is_solved_like_its_stations() {
+    let ring = solve(
+        "for i in 1..40 { Q[i](n) = (a[i], infinity).Q[i](n+1); Q[i](n) = (a[mod(i, 40) + 1], 1 + i/7).Q[i](n-1) for n > 0 }
+         Q[1..40](50) over {a[1..40]}",
+    );
+    let stations = solve("for i in 1..40 { station Q[i] fcfs rate 1 + i/7 }\njobs 2000");
+    assert!(ring.method.contains("mean value analysis"), "{ring}");
+    ring.components.iter().for_each(|(name, own)| assert_close(own.mean.unwrap(), mean(&stations, name)));
+}
