@@ -130,6 +130,17 @@ impl<'a> TokenGame<'a> {
         Ok(highest.is_some())
     }
 
+    /// Only some transitions, all with rate 1, and without their arcs to the `ignored` places.
+    pub fn skeleton(&self, kept: impl Iterator<Item = usize>, ignored: &[bool]) -> Self {
+        let bare = |own: &Firing<'a>| {
+            let [inputs, outputs] =
+                [&own.inputs, &own.outputs].map(|group| group.iter().copied().filter(|arc| !ignored[arc.0]).collect());
+            Firing { inputs, outputs, inhibitors: Vec::new(), servers: 1, constant: Some(1.0), ..*own }
+        };
+        let firings = kept.map(|at| bare(&self.firings[at])).collect();
+        Self { initial: self.initial.clone(), capacities: self.capacities.clone(), firings, ..*self }
+    }
+
     /// Whether more tokens can never disable a transition.
     pub fn is_monotone(&self) -> bool {
         let is_plain = |own: &Firing| own.constant.is_some() && own.priority.is_none() && own.inhibitors.is_empty();

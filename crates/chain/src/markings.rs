@@ -116,7 +116,7 @@ impl Graph {
 
 /// Known weights spare the chain its linear system.
 pub fn solve_net(game: &TokenGame, max_states: usize, weight: Option<LogWeight>) -> Result<NetFate, ModelError> {
-    let mut graph = Graph::explore(game, max_states, game.is_monotone() || weight.is_some())?;
+    let mut graph = Graph::explore(game, max_states, game.is_monotone())?;
     if let Some(fate) = graph.cut.take() {
         return Ok(fate);
     }

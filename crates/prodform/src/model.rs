@@ -167,8 +167,15 @@ impl Model {
             if !instance.missing().is_empty() {
                 return self.derived(instance, settings);
             }
+            let explained = || {
+                settings
+                    .explain
+                    .then(|| self.derived(instance, settings).map(|own| own.explanation))
+                    .transpose()
+                    .map(Option::unwrap_or_default)
+            };
             if let Some(net) = &instance.model.net {
-                return solved_net(instance, net, settings, false);
+                return Ok(Report { explanation: explained()?, ..solved_net(instance, net, settings, false)? });
             }
             let solve = |instance: &Instance| {
                 Ok(report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings))
@@ -181,14 +188,21 @@ impl Model {
                 report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
                 return Ok(report);
             };
-            let explanation = if settings.explain { self.derived(instance, settings)?.explanation } else { Vec::new() };
-            Ok(Report { explanation, ..stations.solve(&solve)? })
+
+            Ok(Report { explanation: explained()?, ..stations.solve(&solve)? })
         })
     }
 
     fn derived(&self, instance: &Instance, settings: &Settings) -> Result<Report, ModelError> {
         if let Some(net) = &instance.model.net {
-            return Ok(report::from_net_formulas(instance, net, analysis::petri::derive(instance, net)?));
+            let mut report = report::from_net_formulas(instance, net, analysis::petri::derive(instance, net)?);
+            report.explanation = report
+                .formulas
+                .iter()
+                .filter(|_| settings.explain && report.answered)
+                .flat_map(report::net_steps)
+                .collect();
+            return Ok(report);
         }
         let derive = |instance: &Instance| {
             Ok(report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?))

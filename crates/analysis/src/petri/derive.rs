@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use num_traits::{One, Zero};
-use prodform_algebra::{Formula, Printer, parenthesised, with_budget};
+use prodform_algebra::{Formula, Printer, Rational, parenthesised, with_budget};
 use prodform_chain::TokenGame;
 use prodform_model::net::Net;
 use prodform_model::{ActionId, Algebra, Instance, ModelError};
 
 use super::groups::{Block, EMPTY, Flow, Groups};
-use super::product::is_counted;
+use super::product::{is_slowed, top_speed};
 use super::ratios::{Powers, ratios, whole_power};
 use super::reduce::reduce;
 use crate::finding::{Finding, Kind, Verdict};
@@ -132,18 +132,17 @@ impl NetFormulas {
             }
         };
         self.index = printer.print(&Formula::var(algebra.level));
-        for (powers, &counted) in found.places.iter().zip(&groups.is_counted) {
+        for (place, powers) in found.places.iter().enumerate() {
             let (ratio, n) = (show(power(powers)?), &self.index);
             let base = if ratio.contains('^') { format!("({ratio})") } else { parenthesised(&ratio) };
-            self.places.push((
-                format!("{base}^{n}") + &if counted { format!("/factorial({n})") } else { String::new() },
-                None,
-            ));
+            self.places.push((format!("{base}^{n}") + &groups.divisor(place, n), None));
         }
         self.verdict = if self.conditions.is_empty() { Verdict::ProductForm } else { Verdict::Conditional };
         let reduction = reduce(groups, &classes);
-        for unit in reduction.units.iter().filter(|unit| unit.image.is_empty() && !is_counted(groups, unit)) {
+        for unit in reduction.units.iter().filter(|unit| unit.image.is_empty() && top_speed(groups, unit).is_finite()) {
             let (load, degree) = power(&found.of(unit.places.iter().map(|own| (own.0, own.1))))?;
+            let top = Rational::simplest_near(top_speed(groups, unit), 1e-15).ok_or_else(too_long)?;
+            let load = load / Formula::from(top).pow(degree);
             let idle = Formula::one() - load.clone();
             match idle.sign_for_positive_vars() {
                 None => self.stability.push(format!("{} < 1", printer.print(&load))),
@@ -154,14 +153,14 @@ impl NetFormulas {
                     return Err(Kind::Unstable.about(
                         place.into(),
                         format!(
-                            "{} is overloaded: its ratio is {}",
+                            "{} is overloaded: its load is {}",
                             groups.game.net.place_names.text(place),
                             show((load, degree))
                         ),
                     ));
                 }
             }
-            for &(place, step, offset) in unit.places.iter().filter(|_| degree == 1) {
+            for &(place, step, offset) in unit.places.iter().filter(|_| degree == 1 && !is_slowed(groups, unit)) {
                 let mean =
                     Formula::from(i64::from(offset)) + Formula::from(i64::from(step)) * load.clone() / idle.clone();
                 self.places[place].1 = mean.is_defined().then(|| printer.print(&mean));

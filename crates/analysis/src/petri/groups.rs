@@ -14,6 +14,8 @@ pub const EMPTY: usize = 0;
 const MAX_WORK: f64 = 3e9;
 /// The heaviest arc for which a rate is tested for mass action.
 const MAX_ORDER: u32 = 20;
+/// The most tokens up to which the speed of a queue may vary.
+const MAX_DEPTH: i64 = 10_000;
 
 /// Places that are joined by common groups.
 pub struct Block {
@@ -35,6 +37,8 @@ pub struct Groups<'a> {
     pub flows: Vec<Flow>,
     /// By place: whether rates are proportional to the ways of choosing its tokens (mass action).
     pub is_counted: Vec<bool>,
+    /// By place, if it is a queue whose speed varies: that speed from one token on, until it settles.
+    pub speeds: Vec<Vec<f64>>,
 }
 
 impl<'a> Groups<'a> {
@@ -42,7 +46,9 @@ impl<'a> Groups<'a> {
     pub fn new(game: &'a TokenGame<'a>, algebra: &Algebra) -> Result<Result<Self, Finding>, ModelError> {
         let (mut numbers, mut counted) =
             (FxHashMap::from_iter([(Group::new(), EMPTY)]), vec![None; game.initial.len()]);
-        let mut own = Self { game, groups: vec![Group::new()], flows: Vec::new(), is_counted: Vec::new() };
+        let mut own =
+            Self { game, groups: vec![Group::new()], flows: Vec::new(), is_counted: Vec::new(), speeds: Vec::new() };
+        let mut tables = vec![None; game.initial.len()];
         if let Some(place) = game.capacities.iter().position(Option::is_some) {
             return Ok(Err(Kind::NotBlocks.about(
                 place.into(),
@@ -51,7 +57,10 @@ impl<'a> Groups<'a> {
         }
         for (at, firing) in game.firings.iter().enumerate() {
             let fault = |what: &str| Ok(Err(own.about(firing, what)));
-            let (rate, by_tokens) = match split_rate(algebra, firing)? {
+            let split = split_rate(algebra, firing)?;
+            let (first, table) = split.is_none().then(|| queue_speeds(algebra, firing)).flatten().unzip();
+            let table = table.unwrap_or_default();
+            let (rate, by_tokens) = match split.or(first.map(|rate| (rate, Vec::new()))) {
                 Some((rate, _)) if rate.is_zero() || firing.servers == 0 => continue,
                 _ if firing.priority.is_some() => return fault("is immediate, which the theorem does not allow"),
                 _ if !firing.inhibitors.is_empty() || firing.source.guard.is_some() => {
@@ -66,10 +75,11 @@ impl<'a> Groups<'a> {
             };
             let differs = |&&(place, _): &&(usize, u32)| {
                 *counted[place].get_or_insert(by_tokens.contains(&place)) != by_tokens.contains(&place)
+                    || *tables[place].get_or_insert_with(|| table.clone()) != table
             };
             if let Some(&(place, _)) = firing.inputs.iter().find(differs) {
                 return fault(&format!(
-                    "and another transition differ in whether their rates grow with the tokens in {}",
+                    "and another transition differ in how their rates grow with the tokens in {}",
                     game.net.place_names.text(place)
                 ));
             }
@@ -82,12 +92,44 @@ impl<'a> Groups<'a> {
             own.flows.push(Flow { firing: at, from, to, rate });
         }
         own.is_counted = counted.into_iter().map(Option::unwrap_or_default).collect();
+        own.speeds = tables.into_iter().map(Option::unwrap_or_default).collect();
         Ok(Ok(own))
     }
 
     fn about(&self, firing: &Firing, what: &str) -> Finding {
         let name = self.game.instance.model.action_names.text(firing.source.action);
         Kind::NotBlocks.because(format!("`{name}` {what}")).on(firing.source.action)
+    }
+
+    /// What the factor of a place is divided by for the token that makes its number `tokens`.
+    pub fn speed(&self, place: usize, tokens: f64) -> f64 {
+        let table = &self.speeds[place];
+        if self.is_counted[place] {
+            tokens
+        } else {
+            table.get(tokens as usize - 1).or(table.last()).copied().unwrap_or(1.0)
+        }
+    }
+
+    /// Whether the factor of a place is other than a power of its ratio.
+    pub fn is_slowed(&self, place: usize) -> bool {
+        self.is_counted[place] || !self.speeds[place].is_empty()
+    }
+
+    /// What follows the power of the ratio in a place's factor, for `n` tokens.
+    pub fn divisor(&self, place: usize, n: &str) -> String {
+        let (table, k) = (&self.speeds[place], format!("{n}_"));
+        let speed = match table.split_last() {
+            None => return if self.is_counted[place] { format!("/factorial({n})") } else { String::new() },
+            Some((last, _)) if table.iter().zip(1..).all(|(&speed, tokens)| speed == f64::from(tokens)) => {
+                format!("min({k}, {last})")
+            }
+            // Each step of the table is switched on by a ramp from 0 to 1.
+            Some(_) => table.windows(2).zip(1..).fold("1".into(), |sum, (pair, at)| {
+                format!("{sum} + ({})*min(max({k} - {at}, 0), 1)", pair[1] - pair[0])
+            }),
+        };
+        format!("/prod({speed}, {k}, 1, {n})")
     }
 
     pub fn show(&self, group: usize) -> String {
@@ -206,4 +248,28 @@ fn split_rate(algebra: &Algebra, firing: &Firing) -> Result<Option<(Formula, Vec
         [(place, 1)] if firing.servers == u32::MAX && counted.is_empty() => Some((rate, vec![place])),
         _ => None,
     })
+}
+
+/// For a transition that takes one token at a rate that settles: its rate for one token, and the speeds relative to that.
+fn queue_speeds(algebra: &Algebra, firing: &Firing) -> Option<(Formula, Vec<f64>)> {
+    let (&[(place, 1)], own) = (&firing.inputs[..], firing.source) else { return None };
+    own.variables.iter().all(|variable| variable.1 == place).then_some(())?;
+    let scope = |tokens: Formula| own.variables.iter().map(|variable| (variable.0, tokens.clone())).collect::<Vec<_>>();
+    let (range, last) =
+        algebra.pieces(1, |sweep| evaluate(sweep, own.rate, &scope(Formula::var(algebra.level)))).ok()?.pop()?;
+    let depth = (*range.start()).max(firing.servers.into());
+    (depth <= MAX_DEPTH && !algebra.depends_on_level(&last.ok()?)).then_some(())?;
+    let rate = |tokens: i64| {
+        Some(
+            evaluate(&algebra.sweep(0), own.rate, &scope(tokens.into())).ok()?
+                * Formula::from(tokens.min(firing.servers.into())),
+        )
+    };
+    let first = rate(1).filter(|rate| rate.sign_for_positive_vars().is_some_and(|sign| sign.is_gt()))?;
+    let speed = |tokens| {
+        Some((rate(tokens)? / first.clone()).as_constant()?.to_f64()).filter(|speed| speed.is_normal() && *speed > 0.0)
+    };
+    let speeds = (1..=depth).map(speed).collect::<Option<Vec<_>>>()?;
+    let crate::normalise::Speeds::Table(speeds) = crate::normalise::Speeds::table(speeds) else { return None };
+    Some((first, if speeds.len() > 1 { speeds } else { Vec::new() }))
 }

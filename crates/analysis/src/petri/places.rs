@@ -1,5 +1,7 @@
 //! The measures of one place.
 
+use prodform_chain::Equilibrium;
+use prodform_model::State;
 use prodform_numeric::Wide;
 
 #[derive(Clone, Debug, Default)]
@@ -30,6 +32,15 @@ impl PlaceMeasures {
             utilisation: moment(&|tokens| tokens.min(1.0)).min(1.0),
             levels,
         }
+    }
+
+    pub(super) fn of_chain(chain: &Equilibrium, listed: usize) -> Vec<Self> {
+        let place = |(states, weights): (&Vec<State>, Vec<_>)| {
+            let mut levels: Vec<_> = states.iter().map(|state| state.index(0) as u64).zip(weights).collect();
+            levels.sort_unstable_by_key(|own| own.0);
+            Self::new(levels.iter().copied(), listed)
+        };
+        chain.local_states.iter().zip(chain.marginals()).map(place).collect()
     }
 
     /// Probabilities that fall for ever by a ratio, which is given by its logarithm.

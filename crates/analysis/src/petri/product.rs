@@ -1,7 +1,9 @@
 //! A net's product form in numbers, and its measures without listing the markings.
 
 use num_traits::One;
-use prodform_algebra::{Formula, with_budget};
+use prodform_algebra::{Formula, Rational, with_budget};
+use prodform_chain::{NetFate, solve_net};
+use prodform_model::ModelError;
 use prodform_numeric::{Partition, Wide};
 
 use super::groups::Groups;
@@ -10,10 +12,14 @@ use super::ratios::{Powers, ratios, whole_power};
 use super::reduce::{Bag, Reduction, Unit, add, reduce};
 use super::sum::{Term, Totals};
 use crate::finding::{Finding, Kind, rounded};
+use crate::solution::Options;
 
 /// A ratio this close to 1 is worked out again in exact arithmetic.
 const BORDERLINE: f64 = 1e-6;
 const MAX_SERIES: usize = 10_000_000;
+
+/// The places, and the throughput of each transition.
+type Measures = (Vec<PlaceMeasures>, Vec<f64>);
 
 pub struct Product<'a> {
     pub groups: &'a Groups<'a>,
@@ -54,22 +60,25 @@ impl<'a> Product<'a> {
         });
         let unit_ratio = |unit: &Unit| {
             let powers = found.of(unit.places.iter().map(|own| (own.0, own.1)));
+            let (own, top) = (logarithm(&powers), top_speed(groups, unit));
+            if (own - top.ln()).abs() > BORDERLINE || !unit.image.is_empty() {
+                return Ok(own);
+            }
             let refined = || {
                 let (power, degree) = with_budget(2_000_000, || whole_power(&powers, exact.as_ref()?))?;
-                Some((power - Formula::one()).as_constant()?.to_f64().ln_1p() / degree as f64)
+                let load = power / Formula::from(Rational::simplest_near(top, 1e-15)?).pow(degree);
+                Some((load - Formula::one()).as_constant()?.to_f64().ln_1p() / degree as f64)
             };
-            match logarithm(&powers) {
-                own if own.abs() > BORDERLINE || !unit.image.is_empty() || is_counted(groups, unit) => Ok(own),
-                own => refined()
-                    .filter(|exact| gap == 0.0 || exact.abs() > 10.0 * gap || gap < 1e-14)
-                    .or(Some(own).filter(|own| own.abs() > 1e-11 + 10.0 * gap))
-                    .ok_or_else(|| {
-                        Kind::Inexact.about(
-                            unit.places[0].0.into(),
-                            "the ratio of a place is so close to 1 that rounding hides whether it is stable",
-                        )
-                    }),
-            }
+            let excess = refined()
+                .filter(|exact| gap < 1e-14 || exact.abs() > 10.0 * gap)
+                .or(Some(own - top.ln()).filter(|own| own.abs() > 1e-11 + 10.0 * gap));
+            let is_told = |excess: &f64| top == 1.0 || *excess >= 0.0 || *excess < -1e-14;
+            excess.filter(is_told).map(|excess| excess + top.ln()).ok_or_else(|| {
+                Kind::Inexact.about(
+                    unit.places[0].0.into(),
+                    "the load of a place is so close to 1 that rounding hides whether it is stable",
+                )
+            })
         };
         let log_unit_ratios = reduction.units.iter().map(unit_ratio).collect::<Result<_, _>>()?;
         Ok(Self {
@@ -84,7 +93,11 @@ impl<'a> Product<'a> {
 
     pub fn log_weight(&self, marking: &[u32]) -> f64 {
         let factorial = |place: usize| {
-            if self.groups.is_counted[place] { (2..=marking[place]).map(|k| f64::from(k).ln()).sum() } else { 0.0 }
+            if self.groups.is_slowed(place) {
+                (2..=marking[place]).map(|k| self.groups.speed(place, k.into()).ln()).sum()
+            } else {
+                0.0
+            }
         };
         (0..marking.len()).map(|place| f64::from(marking[place]) * self.log_ratios[place] - factorial(place)).sum()
     }
@@ -93,12 +106,15 @@ impl<'a> Product<'a> {
     pub fn unstable(&self) -> Vec<Finding> {
         let units = self.reduction.units.iter().zip(&self.log_unit_ratios);
         let overloaded =
-            units.filter(|(unit, ratio)| unit.image.is_empty() && !is_counted(self.groups, unit) && **ratio >= 0.0);
+            units.filter(|(unit, ratio)| unit.image.is_empty() && **ratio >= top_speed(self.groups, unit).ln());
         let finding = |(unit, ratio): (&Unit, &f64)| {
             let name = self.groups.game.net.place_names.text(unit.places[0].0);
             Kind::Unstable.about(
                 unit.places[0].0.into(),
-                format!("{name} is overloaded: its ratio is {}, and must be below 1", rounded(ratio.exp(), 12)),
+                format!(
+                    "{name} is overloaded: its load is {}, and must be below 1",
+                    rounded(ratio.exp() / top_speed(self.groups, unit), 12)
+                ),
             )
         };
         overloaded.map(finding).collect()
@@ -108,34 +124,79 @@ impl<'a> Product<'a> {
     fn weights(&self, id: usize) -> impl Iterator<Item = Wide> {
         let (unit, ratio) = (&self.reduction.units[id], Wide::exp(self.log_unit_ratios[id]));
         let later = (0u64..).scan(Wide::ONE, move |weight, k| {
-            let counted = unit.places.iter().filter(|own| self.groups.is_counted[own.0]);
-            let ways = counted.flat_map(|&(_, step, offset)| {
-                (1..=step).map(move |j| f64::from(offset) + k as f64 * f64::from(step) + f64::from(j))
-            });
-            *weight = ways.fold(*weight * ratio, |weight, tokens| weight / tokens.into());
+            for &(place, step, offset) in unit.places.iter().filter(|own| self.groups.is_slowed(own.0)) {
+                let tokens = (1..=step).map(|j| f64::from(offset) + k as f64 * f64::from(step) + f64::from(j));
+                *weight = tokens.fold(*weight, |weight, tokens| weight / self.groups.speed(place, tokens).into());
+            }
+            *weight = *weight * ratio;
             Some(*weight)
         });
         std::iter::once(Wide::ONE).chain(later)
     }
 
     fn independent(&self, id: usize, listed: usize) -> Option<PlaceMeasures> {
-        if !is_counted(self.groups, &self.reduction.units[id]) {
+        if !is_slowed(self.groups, &self.reduction.units[id]) {
             return Some(PlaceMeasures::geometric(self.log_unit_ratios[id], listed));
         }
         let mut weights: Vec<Wide> = Vec::new();
         let mut peak = Wide::ZERO;
+        let depth = self.groups.speeds[self.reduction.units[id].places[0].0].len();
         for (k, weight) in self.weights(id).enumerate().take(MAX_SERIES) {
             weights.push(weight);
             peak = if k <= listed || (weight / peak).to_f64() > 1.0 { weight } else { peak };
-            if (weight / peak).to_f64() < 1e-25 {
+            if (weight / peak).to_f64() < 1e-25 && k > depth {
                 return Some(PlaceMeasures::new((0..).zip(weights.iter().copied()), listed));
             }
         }
         None
     }
 
-    /// The places, and the throughput of each transition. `None` unless the invariants are proven and affordable.
-    pub fn measures(&self, value: &dyn Fn(&Formula) -> f64, listed: usize) -> Option<(Vec<PlaceMeasures>, Vec<f64>)> {
+    /// [`Self::measures`] by listing the markings of the places that are not independent. Also gives their number.
+    pub fn listed_measures(
+        &self,
+        value: &dyn Fn(&Formula) -> f64,
+        options: Options,
+    ) -> Result<Option<(Measures, usize)>, ModelError> {
+        let (game, units) = (self.groups.game, &self.reduction.units);
+        let mut is_free = vec![false; game.initial.len()];
+        units
+            .iter()
+            .filter(|unit| unit.image.is_empty())
+            .flat_map(|unit| &unit.places)
+            .for_each(|own| is_free[own.0] = true);
+        let skeleton = game.skeleton(self.groups.flows.iter().map(|flow| flow.firing), &is_free);
+        let weight = |marking: &[u32]| self.log_weight(marking);
+        let NetFate::Equilibrium(chain, _) = solve_net(&skeleton, options.max_states, Some(&weight))? else {
+            return Ok(None);
+        };
+        let mut places = PlaceMeasures::of_chain(&chain, options.listed);
+        for (id, unit) in units.iter().enumerate().filter(|(_, unit)| unit.image.is_empty()) {
+            let Some(own) = self.independent(id, options.listed) else { return Ok(None) };
+            unit.places.iter().for_each(|&(place, step, offset)| places[place] = own.stretched(step, offset));
+        }
+        let mut throughputs = vec![0.0; game.firings.len()];
+        for (flow, bound) in self.groups.flows.iter().zip(&skeleton.firings) {
+            let free = game.firings[flow.firing].inputs.iter().filter(|arc| is_free[arc.0]);
+            let free = Wide::exp(free.map(|&(place, count)| f64::from(count) * self.log_ratios[place]).sum());
+            let speed = |locals: &[u32], &(place, count): &(usize, u32)| {
+                let tokens = chain.local_states[place][locals[place] as usize].index(0);
+                let taken = (0..i64::from(count)).take_while(|_| self.groups.is_slowed(place));
+                if tokens < count.into() {
+                    0.0
+                } else {
+                    taken.map(|j| self.groups.speed(place, (tokens - j) as f64)).product()
+                }
+            };
+            let ways =
+                |(locals, p): (&[u32], Wide)| bound.inputs.iter().fold(p, |p, arc| p * speed(locals, arc).into());
+            throughputs[flow.firing] =
+                (chain.states().map(ways).sum::<Wide>() * free * value(&flow.rate).into()).to_f64();
+        }
+        Ok(Some(((places, throughputs), chain.state_count())))
+    }
+
+    /// `None` unless the invariants are proven and affordable.
+    pub fn measures(&self, value: &dyn Fn(&Formula) -> f64, listed: usize) -> Option<Measures> {
         let (Reduction { units, bags, is_complete }, game) = (&self.reduction, self.groups.game);
         is_complete.then_some(())?;
         let constant = |&tokens: &u32| PlaceMeasures::new([(tokens.into(), Wide::ONE)].into_iter(), listed);
@@ -158,10 +219,10 @@ impl<'a> Product<'a> {
             let totals = Totals::new(
                 &total,
                 members.len(),
-                members.iter().filter(|&&id| is_counted(self.groups, &units[id])).count(),
+                members.iter().filter(|&&id| is_slowed(self.groups, &units[id])).count(),
             )?;
             let term = |&id: &usize| {
-                let weights = is_counted(self.groups, &units[id])
+                let weights = is_slowed(self.groups, &units[id])
                     .then(|| self.weights(id).take(totals.most(&units[id].image) + 1).collect());
                 Term { unit: id, image: units[id].image.clone(), ratio: Wide::exp(self.log_unit_ratios[id]), weights }
             };
@@ -185,6 +246,14 @@ impl<'a> Product<'a> {
     }
 }
 
-pub fn is_counted(groups: &Groups, unit: &Unit) -> bool {
-    unit.places.iter().any(|own| groups.is_counted[own.0])
+pub fn is_slowed(groups: &Groups, unit: &Unit) -> bool {
+    unit.places.iter().any(|own| groups.is_slowed(own.0))
+}
+
+/// The speed of a unit far from zero.
+pub fn top_speed(groups: &Groups, unit: &Unit) -> f64 {
+    let speed = |place: usize| {
+        if groups.is_counted[place] { f64::INFINITY } else { groups.speeds[place].last().copied().unwrap_or(1.0) }
+    };
+    unit.places.iter().map(|own| speed(own.0)).product()
 }

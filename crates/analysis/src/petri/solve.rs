@@ -1,7 +1,7 @@
 //! Picks the method for a net: the theorem with the invariants, the theorem with the listed markings, or the chain.
 
 use prodform_algebra::Formula;
-use prodform_chain::{Equilibrium, LogWeight, NetFate, Separability, TokenGame, check_net_balance, solve_net};
+use prodform_chain::{Equilibrium, NetFate, Separability, TokenGame, check_net_balance, solve_net};
 use prodform_model::net::Net;
 use prodform_model::{ActionId, Algebra, Instance, ModelError};
 
@@ -17,8 +17,8 @@ pub struct NetSolution {
     pub method: String,
     pub findings: Vec<Finding>,
     pub blocks: Vec<Block>,
-    /// If the theorem applies: each place's ratio, and whether its factor is divided by a factorial.
-    pub ratios: Vec<(f64, bool)>,
+    /// If the theorem applies: each place's ratio, and what its power is divided by.
+    pub ratios: Vec<(f64, String)>,
     pub answer: Option<NetAnswer>,
     /// The largest residual, the markings checked, and whether those are all.
     pub balance: Option<(f64, usize, bool)>,
@@ -51,16 +51,16 @@ pub fn solve(instance: &Instance, net: &Net, options: Options, verifies: bool) -
         solution.blocks = groups.blocks();
         Product::new(groups, &classes, &value, options.tolerance)
     });
+    let mut enabled = Vec::new();
+    game.enabled(&game.initial, &mut enabled)?;
     match product {
+        // Every firing can be undone, so the net is dead at the start or never.
+        Ok(_) if enabled.is_empty() => solution.by_chain(&game, options)?,
         Ok(product) => solution.by_theorem(&product, &value, options, verifies)?,
         Err(why) => {
             solution.findings.push(why);
-            solution.by_chain(&game, None, options)?;
+            solution.by_chain(&game, options)?;
         }
-    }
-    if solution.answer.as_ref().is_some_and(|answer| answer.throughputs.iter().all(|&flow| flow == 0.0)) {
-        (solution.verdict, solution.answer) = (Verdict::NoEquilibrium, None);
-        solution.findings.push(Kind::Deadlock.because("no transition can ever fire"));
     }
     Ok(solution)
 }
@@ -86,25 +86,25 @@ impl NetSolution {
             (self.verdict, self.method) = (Verdict::NoEquilibrium, theorem);
             return Ok(());
         }
-        self.ratios =
-            product.log_ratios.iter().map(|ratio| ratio.exp()).zip(product.groups.is_counted.iter().copied()).collect();
+        self.ratios = product
+            .log_ratios
+            .iter()
+            .map(|ratio| ratio.exp())
+            .zip((0..).map(|place| product.groups.divisor(place, "n")))
+            .collect();
         self.balance = verifies.then(|| check_net_balance(game, &weight)).transpose()?;
         if let Some((places, throughputs)) = product.measures(value, options.listed) {
             (self.verdict, self.method) =
                 (Verdict::ProductForm, format!("{theorem}; numbers from the factors, normalised over the invariants"));
             self.answer = Some(NetAnswer { places, throughputs, markings: None, error: 0.0 });
+        } else if let Some(((places, throughputs), count)) = product.listed_measures(value, options)? {
+            self.verdict = Verdict::ProductForm;
+            self.method = format!("{theorem}; numbers from the factors, normalised over the reachable markings");
+            self.answer = Some(NetAnswer { places, throughputs, markings: Some(count), error: 0.0 });
         } else {
-            self.by_chain(game, Some(&weight), options)?;
-            self.method = theorem
-                + if self.answer.is_some() {
-                    "; numbers from the factors, normalised over the reachable markings"
-                } else {
-                    ""
-                };
-            self.findings.extend(self.answer.is_none().then(|| {
-                Kind::NotNormalised
-                    .because("the factors balance the net, but could not be summed over the reachable markings")
-            }));
+            let message = "the factors balance the net, but no invariants within reach describe its markings, and those are too many to list; `--max-states` raises the limit";
+            self.findings.push(Kind::NotNormalised.because(message));
+            self.method = theorem;
         }
         if let Some(answer) = &mut self.answer {
             answer.error = (product.gap + 1e-15) * (1.0 + answer.places.iter().map(|own| own.mean).sum::<f64>());
@@ -115,7 +115,7 @@ impl NetSolution {
         Ok(())
     }
 
-    fn by_chain(&mut self, game: &TokenGame, weight: Option<LogWeight>, options: Options) -> Result<(), ModelError> {
+    fn by_chain(&mut self, game: &TokenGame, options: Options) -> Result<(), ModelError> {
         let after = |trace: Vec<ActionId>| {
             let names: Vec<&str> =
                 trace.iter().take(20).map(|&action| game.instance.model.action_names.text(action)).collect();
@@ -125,9 +125,9 @@ impl NetSolution {
                 format!("after {}{}", names.join(", "), if trace.len() > 20 { ", ..." } else { "" })
             }
         };
-        let (verdict, why) = match solve_net(game, options.max_states, weight)? {
+        let (verdict, why) = match solve_net(game, options.max_states, None)? {
             NetFate::Equilibrium(chain, throughputs) => {
-                self.record(&chain, throughputs, weight.is_some(), options);
+                self.record(&chain, throughputs, options);
                 return Ok(());
             }
             NetFate::Deadlock(trace) => {
@@ -168,11 +168,11 @@ impl NetSolution {
         Ok(())
     }
 
-    fn record(&mut self, chain: &Equilibrium, throughputs: Vec<f64>, is_product: bool, options: Options) {
-        self.verdict = match (!is_product).then(|| chain.separability(options.tolerance)) {
-            None | Some(Separability::Product(_)) => Verdict::ProductForm,
-            Some(Separability::Unknown) => Verdict::Undecided,
-            Some(Separability::NotProduct(gap)) => {
+    fn record(&mut self, chain: &Equilibrium, throughputs: Vec<f64>, options: Options) {
+        self.verdict = match chain.separability(options.tolerance) {
+            Separability::Product(_) => Verdict::ProductForm,
+            Separability::Unknown => Verdict::Undecided,
+            Separability::NotProduct(gap) => {
                 let message = format!(
                     "the best product of one factor per place is wrong by {}% in some marking",
                     rounded(100.0 * gap, 2)
@@ -185,12 +185,7 @@ impl NetSolution {
             "the joint chain; numbers from {}",
             if chain.error.is_some() { "its solution by iteration" } else { "its exact solution" }
         );
-        let place = |(states, weights): (&Vec<prodform_model::State>, Vec<_>)| {
-            let mut levels: Vec<_> = states.iter().map(|state| state.index(0) as u64).zip(weights).collect();
-            levels.sort_unstable_by_key(|own| own.0);
-            PlaceMeasures::new(levels.iter().copied(), options.listed)
-        };
-        let places = chain.local_states.iter().zip(chain.marginals()).map(place).collect();
+        let places = PlaceMeasures::of_chain(chain, options.listed);
         self.answer = Some(NetAnswer {
             places,
             throughputs,

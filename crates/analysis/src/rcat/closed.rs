@@ -1,11 +1,12 @@
 //! Closed networks of queues written as processes: their factors are normalised without listing the joint states.
 
-use prodform_model::State;
+use prodform_model::{ActionId, State};
 use prodform_numeric::{Sparse, strong_components};
 use rustc_hash::FxHashMap;
 
 use super::solve::{Outcome, conserves_population};
 use super::system::System;
+use crate::component::{Diagram, Transition};
 use crate::distribution::{Distribution, Table};
 use crate::finding::Verdict;
 use crate::normalise::{Centre, Queue, Speeds, normalise};
@@ -39,10 +40,11 @@ fn answer(system: &System<f64>, solution: &PartSolution, options: Options) -> Op
         .filter(|(_, rate)| *rate > 0.0)
         .map(|(action, _)| route(action))
         .collect::<Option<_>>()?;
+    let is_own = |t: &Transition<f64>| !model.action(t.label.rule.action).shared;
     let only_moves_jobs = system
         .components
         .iter()
-        .all(|own| own.refusals.is_empty() && own.diagram.transitions.iter().all(|t| t.step != 0));
+        .all(|own| own.refusals.is_empty() && own.diagram.transitions.iter().all(|t| t.step != 0 || is_own(t)));
     (only_moves_jobs && strong_components(&Sparse::from_entries(size, flowing.into_iter())).rows() == 1)
         .then_some(())?;
 
@@ -75,13 +77,20 @@ fn answer(system: &System<f64>, solution: &PartSolution, options: Options) -> Op
     let keeps_all = !model.measures.is_empty() && size.saturating_mul(jobs) <= MAX_KEPT;
     let condense = |slot: usize, _, probabilities: &[f64]| {
         let rows = probabilities.iter().enumerate().map(|(level, &p)| (state(slot, level), p.into()));
-        (Queue::new(probabilities, options.listed), keeps_all.then(|| Distribution::Table(Table::listed(rows))))
+        (
+            Queue::new(probabilities, options.listed),
+            (
+                keeps_all.then(|| Distribution::Table(Table::listed(rows))),
+                loops(&system.components[slot].diagram, probabilities),
+            ),
+        )
     };
     let found = normalise(&[jobs], &centres, if keeps_all { jobs } else { options.listed }, &condense).ok()?;
-    let throughputs = solution.rates.iter().map(|&(action, rate)| (action, rate * found.throughputs[0])).collect();
+    let passed = solution.rates.iter().map(|&(action, rate)| (action, rate * found.throughputs[0]));
+    let throughputs = passed.chain(found.centres.iter().flat_map(|own| own.1.1.clone())).collect();
     let log_constant = found.log_constant.map(|own| own + idle.iter().sum::<f64>());
     let (queues, marginals): (_, Vec<_>) = found.centres.into_iter().unzip();
-    let law = Law::Closed(found.method, queues, marginals.into_iter().flatten().collect());
+    let law = Law::Closed(found.method, queues, marginals.into_iter().filter_map(|own| own.0).collect());
     Some(Answer {
         law,
         throughputs,
@@ -99,4 +108,15 @@ fn centre(speeds: Vec<f64>, jobs: usize) -> Centre {
         true => Centre { demands: vec![1.0 / speeds[0]], speeds: Speeds::Delay },
         false => Centre { demands: vec![1.0], speeds: Speeds::table(speeds) },
     }
+}
+
+/// The throughputs of the moves that leave a queue as it is.
+fn loops(diagram: &Diagram<f64>, probabilities: &[f64]) -> Vec<(ActionId, f64)> {
+    let (mut flows, has_loops) = (FxHashMap::default(), diagram.transitions.iter().any(|t| t.step == 0));
+    for (level, probability) in (0..).zip(probabilities).take_while(|_| has_loops) {
+        for own in diagram.node_at(level).into_iter().flat_map(|node| diagram.from(node)).filter(|t| t.step == 0) {
+            *flows.entry(own.label.rule.action).or_insert(0.0) += probability * own.coefficient.at(Level::at(level));
+        }
+    }
+    flows.into_iter().collect()
 }

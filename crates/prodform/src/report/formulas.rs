@@ -153,29 +153,28 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
     report
 }
 
+fn step(title: &str, text: &str, equations: impl Iterator<Item = (String, String)>) -> Step {
+    let equation = |(left, right)| StepLine::Equation { left, right, note: String::new() };
+    let lines = std::iter::once(StepLine::Text { text: text.into() }).chain(equations.map(equation));
+    Step { title: title.into(), lines: lines.collect() }
+}
+
+fn factors(formulas: &Formulas) -> impl Iterator<Item = (String, String)> {
+    formulas
+        .factors
+        .iter()
+        .flat_map(|(name, own)| own.pieces.iter().map(move |piece| (format!("pi_{name}"), piece.formula.clone())))
+}
+
 /// The derivation of a BCMP product form.
 pub fn bcmp_steps(formulas: &Formulas) -> [Step; 3] {
-    let step = |title: &str, text: &str, equations: Vec<(String, &String, &str)>| {
-        let equation = |(left, right, note): (String, &String, &str)| StepLine::Equation {
-            left,
-            right: right.clone(),
-            note: note.into(),
-        };
-        let lines = std::iter::once(StepLine::Text { text: text.into() }).chain(equations.into_iter().map(equation));
-        Step { title: title.into(), lines: lines.collect() }
-    };
-    let defined = |prefix: &str| {
+    let defined = |prefix: &'static str| {
         formulas
             .definitions
             .iter()
-            .filter(|own| own.0.starts_with(prefix))
-            .map(|(name, value)| (name.into(), value, ""))
-            .collect()
+            .filter(move |own| own.0.starts_with(prefix))
+            .map(|(name, value)| (name.into(), value.clone()))
     };
-    let pieces = formulas
-        .factors
-        .iter()
-        .flat_map(|(name, own)| own.pieces.iter().map(move |piece| (format!("pi_{name}"), &piece.formula, "")));
     [
         step(
             "Traffic equations",
@@ -190,7 +189,30 @@ pub fn bcmp_steps(formulas: &Formulas) -> [Step; 3] {
         step(
             "Factors",
             "By the BCMP theorem, each station's factor depends on that work and on its speed alone.",
-            pieces.collect(),
+            factors(formulas),
+        ),
+    ]
+}
+
+/// The derivation of a net's product form.
+pub fn net_steps(formulas: &Formulas) -> [Step; 3] {
+    let equations = formulas.rate_equations.iter().map(|(name, value)| (format!("x_{name}"), value.clone()));
+    let conditions = formulas.conditions.iter().map(|condition| (condition.clone(), "0".into()));
+    [
+        step(
+            "Rate equations",
+            "What enters a group of places leaves it, shared among its transitions in proportion to their rates.",
+            equations,
+        ),
+        step(
+            "Conditions",
+            "The weight of a group must be the product of one ratio per token. A group that is a combination of others leaves a condition.",
+            conditions,
+        ),
+        step(
+            "Factors",
+            "The product of those ratios over a marking then balances the net, group by group.",
+            factors(formulas),
         ),
     ]
 }

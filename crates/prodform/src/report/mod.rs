@@ -10,7 +10,7 @@ mod verification;
 use std::fmt;
 
 pub use formulas::{ComponentFormulas, Formulas, Piece, Step, StepLine};
-pub(crate) use formulas::{bcmp_steps, from_derivation, steps};
+pub(crate) use formulas::{bcmp_steps, from_derivation, net_steps, steps};
 pub use map::Map;
 pub use nets::Block;
 pub(crate) use nets::{from_net, from_net_formulas};

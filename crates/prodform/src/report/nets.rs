@@ -50,10 +50,7 @@ pub fn from_net(instance: &Instance, net: &Net, solution: NetSolution, settings:
         marginal: Map::new(own.levels.iter().map(|level| (level.0.to_string(), level.1))),
         tail: Map::new(own.levels.iter().map(|level| (level.0.to_string(), level.2))),
         shape: solution.ratios.get(at).map(|_| "place".into()),
-        factor: solution
-            .ratios
-            .get(at)
-            .map(|&(ratio, counted)| format!("{}^n{}", rounded(ratio, 6), if counted { "/factorial(n)" } else { "" })),
+        factor: solution.ratios.get(at).map(|(ratio, divisor)| format!("{}^n{divisor}", rounded(*ratio, 6))),
         ..ComponentReport::default()
     };
     report.components = Map::new(net.place_names.texts().zip(answer.places.iter().enumerate().map(place)));

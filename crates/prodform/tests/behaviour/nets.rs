@@ -109,3 +109,29 @@ fn each_producer_keeps_its_meaning() {
     assert_close(mean(&solve(&pipe.replace(" enabled=\"true\"", "")), "P"), 0.5);
     assert_eq!(Model::parse(&pipe.replace("Default,4", "Default,4,Red,1")).unwrap_err().kind(), ErrorKind::Unsupported);
 }
+
+#[test]
+fn a_queue_with_several_servers_keeps_its_product_form_beside_a_net() {
+    let text = "net N { places A; (e, l): -> A; (a, 9): A -> }
+        Q(n) = (a, infinity).Q(n+1)\nQ(n) = (d, min(n, 2)).Q(n-1) for n > 0
+        N with Q(0) over {a}";
+    let report = model(text, &[("l", "1")]).verify(&Settings::default()).unwrap();
+    assert_close(mean(&report, "Q"), 4.0 / 3.0);
+    assert!(report.verification.unwrap().passed);
+    assert_eq!(finding(&solve_with(text, &[("l", "2")]), "unstable").0[0], "Q");
+    assert!(derive(text).formulas.unwrap().stability.contains(&"l/2 < 1".into()));
+}
+
+#[test]
+fn a_partly_closed_net_lists_only_its_bounded_places() {
+    let report = solve(
+        "net N { places Open, A = 3, B, Key = 1
+        (in, 1): -> Open; (out, 2): Open ->
+        (ab, 2): 2*A + Open -> 2*B; (ba, 1): 2*B -> 2*A + Open
+        (x, 1): A + Key -> B + Key; (y, 1): B + Key -> A + Key }",
+    );
+    assert_eq!(report.joint_states, Some(4));
+    [(mean(&report, "Open"), 1.0), (mean(&report, "A"), 1.5), (report.throughputs["ab"], 0.5)]
+        .into_iter()
+        .for_each(|(got, wanted)| assert_close(got, wanted));
+}

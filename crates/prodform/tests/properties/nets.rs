@@ -43,6 +43,9 @@ fn net(rng: &mut Rng, balanced: bool) -> String {
             text += &format!("(t{cycle}_{step}, {rate}): {from} -> {to}\n");
         }
     }
+    if rng.bool() {
+        text += "places Q, R = 4\n(serve, 2): Q -> R servers 3\n(again, if(Q > 2, 3, Q)): Q -> Q\n(enter, 1): R -> Q\n";
+    }
     text + "}"
 }
 
@@ -71,7 +74,7 @@ fn the_theorem_agrees_with_the_chain() {
         by_invariants += usize::from(report.method.contains("invariants"));
         by_listing += usize::from(report.method.contains("reachable markings"));
         refuted += usize::from(report.verdict == Verdict::NoProductForm);
-        if !text.contains('*') {
+        if !text.contains(['*', 'Q']) {
             assert_alike(&solve(&Model::parse(&text).unwrap().convert(Format::Pnml).unwrap()), &report, &text);
         }
     }

@@ -154,6 +154,7 @@ fn closed_rings_of_processes_agree_with_their_joint_chain() {
                 (at + 1) % size
             );
         }
+        text += "Q0(n) = (again, n + 1).Q0(n)\n";
         let members: Vec<_> = (0..size).map(|at| format!("Q{at}({})", rng.usize(1..4))).collect();
         text += &format!(
             "{} over {{{}}}",
@@ -165,7 +166,8 @@ fn closed_rings_of_processes_agree_with_their_joint_chain() {
         assert!(direct.joint_states.is_none() && listed.joint_states.is_some(), "{direct}");
         let numbers = |report: &Report| -> Vec<f64> {
             let own = report.components.iter().flat_map(|(_, own)| [own.mean, own.variance, own.utilisation]).flatten();
-            own.chain([report.throughputs["a0"], report.log_normalising_constant.unwrap()]).collect()
+            own.chain([report.throughputs["a0"], report.throughputs["again"], report.log_normalising_constant.unwrap()])
+                .collect()
         };
         assert_alike(&numbers(&direct), &numbers(&listed), &text);
     }
