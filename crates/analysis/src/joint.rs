@@ -1,7 +1,7 @@
 //! Answers from the joint chain, for the finite parts that the theorems leave open or unnormalised.
 
-use prodform_chain::{Equilibrium, Fate, Obstacle, Separability};
-use prodform_model::{ActionId, ComponentId, Model, ModelError, State};
+use prodform_chain::{Deadlock, Equilibrium, Fate, Obstacle, Separability};
+use prodform_model::{ComponentId, Model, ModelError, State};
 use prodform_numeric::Wide;
 
 use crate::distribution::{Distribution, Table};
@@ -54,7 +54,21 @@ fn conclude(
     failure: Failure,
     options: Options,
 ) -> Result<PartSolution, ModelError> {
-    let (model, mut findings) = (setting.model(), failure.findings);
+    if let (Err(Obstacle::TooLarge(_)), Some(error)) = (&fate, failure.invalid) {
+        return Err(error);
+    }
+    let model = setting.model();
+    from_fate(model, fate, failure.findings, options, &|states| joint_state(model, states))
+}
+
+/// The verdict that a chain's fate gives. `findings` say why the theorems failed, and `show` writes a joint state.
+pub fn from_fate(
+    model: &Model,
+    fate: Result<Fate, Obstacle>,
+    mut findings: Vec<Finding>,
+    options: Options,
+    show: &dyn Fn(&[State]) -> String,
+) -> Result<PartSolution, ModelError> {
     let has = |findings: &[Finding], kind| findings.iter().any(|finding| finding.kind == kind);
     let (verdict, basis, why) = match fate {
         Ok(Fate::Equilibrium(equilibrium)) => {
@@ -65,15 +79,17 @@ fn conclude(
             return Ok(from_equilibrium(equilibrium, findings, options));
         }
         Ok(Fate::Deadlock(equilibrium, trace)) => {
-            let why = deadlock(model, &equilibrium, &trace);
+            let locals = equilibrium.states().flat_map(|(locals, _)| locals.iter().zip(&equilibrium.local_states));
+            let state = locals.map(|(&local, states)| states[local as usize].clone()).collect();
+            let why = deadlock(model, &Deadlock { state, trace }, show);
             return Ok(from_equilibrium(equilibrium, vec![why], options));
         }
-        Ok(Fate::SeveralClasses(count, examples)) => {
-            let [first, second] = examples.map(|states| joint_state(model, &states));
+        Ok(Fate::SeveralClasses(count, examples, nearest)) => {
+            let [first, second] = examples.map(|states| show(&states));
             let message = format!(
                 "chance decides which of {count} closed classes it ends in, such as that of {first} or that of {second}"
             );
-            findings.clear();
+            findings = nearest.iter().map(|own| deadlock(model, own, show)).collect();
             (Verdict::NoEquilibrium, Basis::JointChain, Kind::SeveralClosedClasses.because(message))
         }
         Err(Obstacle::Model(error)) => return Err(error),
@@ -91,7 +107,6 @@ fn conclude(
             Kind::NotConverged.because("the iteration on the joint chain did not converge"),
         ),
         Err(Obstacle::TooLarge(limit)) => {
-            failure.invalid.map_or(Ok(()), Err)?;
             if has(&findings, Kind::SeveralClosedClasses) {
                 return Ok(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, findings));
             }
@@ -108,9 +123,8 @@ fn conclude(
     Ok(PartSolution::without_answer(verdict, basis, findings))
 }
 
-fn deadlock(model: &Model, equilibrium: &Equilibrium, trace: &[ActionId]) -> Finding {
-    let locals = equilibrium.states().flat_map(|(locals, _)| locals.iter().zip(&equilibrium.local_states));
-    let state = joint_state(model, &locals.map(|(&local, states)| states[local as usize].clone()).collect::<Vec<_>>());
+fn deadlock(model: &Model, Deadlock { state, trace }: &Deadlock, show: &dyn Fn(&[State]) -> String) -> Finding {
+    let state = show(state);
     let actions: Vec<_> = trace.iter().take(30).map(|&action| model.action_names.text(action)).collect();
     let route = match trace.len() {
         0 => "the initial state".into(),

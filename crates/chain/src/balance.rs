@@ -6,7 +6,8 @@ use prodform_model::{ComponentId, Instance, ProcessId, State};
 use prodform_numeric::{Wide, closed_classes, relative_gap};
 
 use crate::Obstacle;
-use crate::equilibrium::normalised_product;
+use crate::dynamics::Dynamics;
+use crate::equilibrium::{Factors, normalised_product};
 use crate::explore::Space;
 use crate::inflow::Inflow;
 use crate::joint::Joint;
@@ -43,12 +44,12 @@ pub struct Residual {
 }
 
 impl Residual {
-    fn record(&mut self, joint: &Joint, locals: &[u32], gap: f64) {
+    fn record(&mut self, dynamics: &dyn Dynamics, locals: &[u32], gap: f64) {
         let gap = if gap.is_nan() { 1.0 } else { gap };
         if gap > self.largest || self.states_checked == 0 {
             self.largest = gap;
-            self.worst_state =
-                joint.tables.iter().zip(locals).map(|(t, &local)| t.states[local as usize].clone()).collect();
+            let state = |(position, &local): (usize, &u32)| dynamics.local_states(position)[local as usize].clone();
+            self.worst_state = locals.iter().enumerate().map(state).collect();
         }
         self.states_checked += 1;
     }
@@ -64,24 +65,30 @@ pub fn check_balance(
     let pi = |component, process, range| claim.probabilities(component, process, range);
     let mut joint = Joint::new(instance, components, &pi)?;
     match Space::explore(&mut joint, max_states) {
-        Ok(space) => Ok(check_all(&joint, space, claim)),
+        Ok(space) => Ok(check_all(&joint, space, &|position, state| claim.weight(components[position], state))),
         Err(Obstacle::TooLarge(_)) => check_sample(joint, claim),
         Err(other) => Err(other),
     }
 }
 
-fn check_all(joint: &Joint, space: Space, claim: &dyn Claim) -> Residual {
+/// Checks every state, of which there may be `max_states`.
+pub fn check_dynamics(dynamics: &mut dyn Dynamics, factors: &Factors, max_states: usize) -> Result<Residual, Obstacle> {
+    let space = Space::explore(dynamics, max_states)?;
+    Ok(check_all(dynamics, space, factors))
+}
+
+fn check_all(dynamics: &dyn Dynamics, space: Space, factors: &Factors) -> Residual {
     let mut recurrent = closed_classes(&space.rates).concat();
     recurrent.sort_unstable();
     let space = space.restrict(&recurrent);
-    let probabilities = normalised_product(joint, &space, &|component, state| claim.weight(component, state));
+    let probabilities = normalised_product(dynamics, &space, factors);
     let (mut inflow, mut outflow) = (vec![0.0; space.len()], vec![0.0; space.len()]);
     for (from, to, rate) in space.rates.entries().filter(|(from, to, _)| from != to) {
         inflow[to] += rate * (probabilities[from] / probabilities[to]).to_f64();
         outflow[from] += rate;
     }
     let mut residual = Residual { exhaustive: true, ..Residual::default() };
-    (0..space.len()).for_each(|id| residual.record(joint, space.state(id), relative_gap(inflow[id], outflow[id])));
+    (0..space.len()).for_each(|id| residual.record(dynamics, space.state(id), relative_gap(inflow[id], outflow[id])));
     residual
 }
 

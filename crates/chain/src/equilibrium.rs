@@ -7,6 +7,7 @@ use prodform_numeric::{Stationary, Wide, closed_classes, relative_gap, stationar
 use rustc_hash::FxHashMap;
 
 use crate::Obstacle;
+use crate::dynamics::Dynamics;
 use crate::explore::Space;
 use crate::joint::Joint;
 use crate::local::Table;
@@ -16,12 +17,21 @@ const MAX_RESET_ROUNDS: usize = 500;
 /// The factors of a product form that is already known, which spare the chain its linear system.
 pub type Weights<'a> = dyn Fn(ComponentId, &State) -> Wide + 'a;
 
+/// The same, by the position of the component.
+pub type Factors<'a> = dyn Fn(usize, &State) -> Wide + 'a;
+
 pub enum Fate {
     Equilibrium(Equilibrium),
     /// The only closed class is a state in which nothing can happen, reached by this shortest trace.
     Deadlock(Equilibrium, Vec<ActionId>),
-    /// Their number, and a state from each of the first two.
-    SeveralClasses(usize, [Vec<State>; 2]),
+    /// Their number, a state from each of the first two, and the nearest deadlock among them.
+    SeveralClasses(usize, [Vec<State>; 2], Option<Deadlock>),
+}
+
+pub struct Deadlock {
+    pub state: Vec<State>,
+    /// A shortest way there.
+    pub trace: Vec<ActionId>,
 }
 
 pub struct Equilibrium {
@@ -74,7 +84,10 @@ pub fn solve(
             let within = |(state, _): &&(State, f64)| state.process == process && range.contains(&state.index(0));
             pis[&component].iter().filter(within).cloned().collect()
         };
-        let mut fate = solve_once(Joint::new(instance, components, &pi)?, max_states, weights)?;
+        let by_position =
+            |position: usize, state: &State| weights.map_or(Wide::ONE, |own| own(components[position], state));
+        let known = weights.map(|_| &by_position as &Factors);
+        let mut fate = solve_dynamics(&mut Joint::new(instance, components, &pi)?, max_states, known)?;
         let Fate::Equilibrium(equilibrium) = &mut fate else { return Ok(fate) };
         if pis.is_empty() {
             return Ok(fate);
@@ -119,33 +132,40 @@ fn first_guesses(
     Ok(guesses)
 }
 
-fn solve_once(mut joint: Joint, max_states: usize, weights: Option<&Weights>) -> Result<Fate, Obstacle> {
-    let space = Space::explore(&mut joint, max_states)?;
+/// Finds the states that can be reached, and solves for their probabilities unless `weights` gives them.
+pub fn solve_dynamics(
+    dynamics: &mut dyn Dynamics,
+    max_states: usize,
+    weights: Option<&Factors>,
+) -> Result<Fate, Obstacle> {
+    let space = Space::explore(dynamics, max_states)?;
     let classes = closed_classes(&space.rates);
     if let [first, second, ..] = &classes[..] {
-        let example = |class: &Vec<u32>| {
-            let locals = joint.tables.iter().zip(space.state(class[0] as usize));
-            locals.map(|(table, &local)| table.states[local as usize].clone()).collect()
+        let state = |id: u32| {
+            let locals = space.state(id as usize).iter().enumerate();
+            locals.map(|(position, &local)| dynamics.local_states(position)[local as usize].clone()).collect()
         };
-        return Ok(Fate::SeveralClasses(classes.len(), [example(first), example(second)]));
+        let dead = classes.iter().map(|class| class[0]).find(|&id| space.rates.columns(id as usize).is_empty());
+        let deadlock = dead.map(|id| Deadlock { state: state(id), trace: space.trace(id as usize) });
+        return Ok(Fate::SeveralClasses(classes.len(), [state(first[0]), state(second[0])], deadlock));
     }
     let first = classes[0][0] as usize;
     let trace = space.rates.columns(first).is_empty().then(|| space.trace(first));
     let space = space.restrict(&classes[0]);
     let Stationary { probabilities, error } = match weights {
-        Some(weights) => Stationary { probabilities: normalised_product(&joint, &space, weights), error: None },
+        Some(weights) => Stationary { probabilities: normalised_product(dynamics, &space, weights), error: None },
         None => stationary(&space.rates).ok_or(Obstacle::NotConverged)?,
     };
     let mut throughputs = FxHashMap::default();
     for (id, probability) in probabilities.iter().enumerate() {
         let probability = probability.to_f64();
-        joint.transitions(space.state(id), &mut |transition| {
+        dynamics.transitions(space.state(id), &mut |transition| {
             for &(action, count) in &transition.counts {
                 *throughputs.entry(action).or_insert(0.0) += probability * count;
             }
         })?;
     }
-    let local_states = joint.tables.into_iter().map(|table| table.states).collect();
+    let local_states = (0..dynamics.width()).map(|position| dynamics.local_states(position).to_vec()).collect();
     let equilibrium = Equilibrium { space, probabilities, local_states, throughputs, error };
     Ok(match trace {
         Some(trace) => Fate::Deadlock(equilibrium, trace),
@@ -153,9 +173,9 @@ fn solve_once(mut joint: Joint, max_states: usize, weights: Option<&Weights>) ->
     })
 }
 
-pub(crate) fn normalised_product(joint: &Joint, space: &Space, weights: &Weights) -> Vec<Wide> {
-    let factor = |table: &Table| table.states.iter().map(|state| weights(table.component, state)).collect();
-    let factors: Vec<Vec<Wide>> = joint.tables.iter().map(factor).collect();
+pub(crate) fn normalised_product(dynamics: &dyn Dynamics, space: &Space, weights: &Factors) -> Vec<Wide> {
+    let factor = |position| dynamics.local_states(position).iter().map(|state| weights(position, state)).collect();
+    let factors: Vec<Vec<Wide>> = (0..dynamics.width()).map(factor).collect();
     let product = |id| factors.iter().zip(space.state(id)).fold(Wide::ONE, |p, (f, &local)| p * f[local as usize]);
     let total: Wide = (0..space.len()).map(product).sum();
     (0..space.len()).map(|id| product(id) / total).collect()

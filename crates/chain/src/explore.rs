@@ -8,7 +8,7 @@ use prodform_numeric::Sparse;
 use rustc_hash::FxBuildHasher;
 
 use crate::Obstacle;
-use crate::joint::Joint;
+use crate::dynamics::Dynamics;
 
 /// Bounds the memory for the states of a model with very many components.
 const MAX_STORED_LOCALS: usize = 100_000_000;
@@ -23,8 +23,8 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn explore(joint: &mut Joint, max_states: usize) -> Result<Self, Obstacle> {
-        let width = joint.tables.len();
+    pub fn explore(dynamics: &mut dyn Dynamics, max_states: usize) -> Result<Self, Obstacle> {
+        let width = dynamics.width();
         let limit = max_states.min(MAX_STORED_LOCALS / width.max(1)).min(u32::MAX as usize / 2);
         let mut space = Self { width, locals: vec![0; width], rates: Sparse::default(), parents: Vec::new() };
         let mut known = HashTable::new();
@@ -34,7 +34,7 @@ impl Space {
             let from = space.rates.rows();
             source.clear();
             source.extend_from_slice(space.state(from));
-            joint.transitions(&source, &mut |transition| {
+            dynamics.transitions(&source, &mut |transition| {
                 if space.len() > limit {
                     return;
                 }
@@ -98,4 +98,15 @@ impl Space {
             parents: vec![Default::default(); class.len() - 1],
         }
     }
+}
+
+/// Shows `visit` every state that can be reached, nearest first, with the dynamics that knows its local states.
+pub fn visit_reachable(
+    dynamics: &mut dyn Dynamics,
+    max_states: usize,
+    visit: &mut dyn FnMut(&dyn Dynamics, &[u32]),
+) -> Result<(), Obstacle> {
+    let space = Space::explore(dynamics, max_states)?;
+    (0..space.len()).for_each(|id| visit(dynamics, space.state(id)));
+    Ok(())
 }

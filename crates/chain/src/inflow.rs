@@ -10,7 +10,8 @@ use smallvec::smallvec;
 
 use crate::Obstacle;
 use crate::balance::Claim;
-use crate::joint::{Base, Changes, Joint, MAX_LINKS, changed};
+use crate::dynamics::Changes;
+use crate::joint::{Base, Joint, MAX_LINKS, changed};
 use crate::local::LocalMove;
 
 /// Shared among the components: how many local states samples are drawn from.

@@ -11,23 +11,11 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::Obstacle;
+use crate::dynamics::{Changes, Dynamics, Transition};
 use crate::local::{LocalMove, Pi, Table, with_action};
 
 /// A chain of propagating actions is given up after this many partial executions.
 pub const MAX_LINKS: usize = 1_000_000;
-
-/// The components that take part, by position and sorted, each with its new local state.
-pub type Changes = SmallVec<[(u32, u32); 4]>;
-
-/// Each action with its expected number of occurrences per unit time.
-pub type Counts = SmallVec<[(ActionId, f64); 2]>;
-
-#[derive(Clone, Debug)]
-pub struct Transition {
-    pub changes: Changes,
-    pub rate: f64,
-    pub counts: Counts,
-}
 
 pub struct Joint<'a> {
     pub instance: &'a Instance<'a>,
@@ -130,31 +118,6 @@ impl<'a> Joint<'a> {
         })
     }
 
-    /// Lists every transition out of a state, self-loops included.
-    pub fn transitions(&mut self, locals: &[u32], emit: &mut impl FnMut(&Transition)) -> Result<(), Obstacle> {
-        let (model, base) = (self.instance.model, self.base(locals));
-        let mut found = Vec::new();
-        for (position, &local) in (0..).zip(locals) {
-            let component = self.tables[position as usize].component;
-            for step in self.moves(position, local)?.iter().filter(|step| !step.passive) {
-                let (action, rate) = (model.action(step.action), step.rate);
-                let changes = smallvec![(position, step.target)];
-                let own = Transition { changes, rate, counts: smallvec![(step.action, rate)] };
-                if !action.shared {
-                    found.push(own);
-                } else if action.senders[0] == component {
-                    for start in self.with_other_senders(&base, step.action, own)? {
-                        self.deliver(&base, step.action, start, &mut found)?;
-                    }
-                }
-            }
-            let allowed =
-                |t: &Transition| model.sections.is_empty() || self.sections_allow(&base, &Changes::new(), &t.changes);
-            found.drain(..).filter(allowed).for_each(|transition| emit(&transition));
-        }
-        Ok(())
-    }
-
     /// The total rate at which a component offers an action.
     pub fn apparent_rate(&mut self, position: u32, local: u32, action: ActionId) -> Result<f64, Obstacle> {
         Ok(with_action(&self.moves(position, local)?, action).iter().map(|step| step.rate).sum())
@@ -244,17 +207,55 @@ impl<'a> Joint<'a> {
     }
 }
 
+impl Dynamics for Joint<'_> {
+    fn width(&self) -> usize {
+        self.tables.len()
+    }
+
+    fn transitions(&mut self, locals: &[u32], emit: &mut dyn FnMut(&Transition)) -> Result<(), Obstacle> {
+        let (model, base) = (self.instance.model, self.base(locals));
+        let mut found = Vec::new();
+        for (position, &local) in (0..).zip(locals) {
+            let component = self.tables[position as usize].component;
+            for step in self.moves(position, local)?.iter().filter(|step| !step.passive) {
+                let (action, rate) = (model.action(step.action), step.rate);
+                let changes = smallvec![(position, step.target)];
+                let own = Transition { changes, rate, counts: smallvec![(step.action, rate)] };
+                if !action.shared {
+                    found.push(own);
+                } else if action.senders[0] == component {
+                    for start in self.with_other_senders(&base, step.action, own)? {
+                        self.deliver(&base, step.action, start, &mut found)?;
+                    }
+                }
+            }
+            let allowed =
+                |t: &Transition| model.sections.is_empty() || self.sections_allow(&base, &Changes::new(), &t.changes);
+            found.drain(..).filter(allowed).for_each(|transition| emit(&transition));
+        }
+        Ok(())
+    }
+
+    fn local_states(&self, position: usize) -> &[State] {
+        &self.tables[position].states
+    }
+}
+
 type Branches = SmallVec<[Transition; 1]>;
 type Links = SmallVec<[(Transition, Option<ActionId>); 2]>;
+
+/// The chain of all the components of a model that does not use `pi`.
+pub fn without_resets<'a>(instance: &'a Instance<'a>) -> Result<impl Dynamics + 'a, Obstacle> {
+    Joint::new(instance, &instance.model.component_ids().collect::<Vec<_>>(), &|_, _, _| Vec::new())
+}
 
 /// A transition between two joint states, with its rate.
 pub type Edge = (Vec<State>, Vec<State>, f64);
 
 /// The transitions out of the `count` joint states nearest the initial one, in a model that does not use `pi`.
 pub fn neighbourhood(instance: &Instance, count: usize) -> Result<Vec<Edge>, Obstacle> {
-    let components: Vec<_> = instance.model.component_ids().collect();
-    let mut joint = Joint::new(instance, &components, &|_, _, _| Vec::new())?;
-    let (mut states, mut edges) = (vec![vec![0; components.len()]], Vec::new());
+    let mut joint = without_resets(instance)?;
+    let (mut states, mut edges) = (vec![vec![0; joint.width()]], Vec::new());
     for next in 0..count {
         let Some(from) = states.get(next).cloned() else { break };
         joint.transitions(&from, &mut |transition| {
@@ -264,7 +265,12 @@ pub fn neighbourhood(instance: &Instance, count: usize) -> Result<Vec<Edge>, Obs
             edges.push((from.clone(), to, transition.rate));
         })?;
     }
-    let expand =
-        |locals: Vec<u32>| joint.tables.iter().zip(locals).map(|(t, local)| t.states[local as usize].clone()).collect();
+    let expand = |locals: Vec<u32>| {
+        locals
+            .iter()
+            .enumerate()
+            .map(|(position, &local)| joint.local_states(position)[local as usize].clone())
+            .collect()
+    };
     Ok(edges.into_iter().map(|(from, to, rate)| (expand(from), expand(to), rate)).collect())
 }

@@ -4,6 +4,7 @@
 //! that they do not cover, and checks their answers against the global balance equations.
 
 mod balance;
+mod dynamics;
 mod equilibrium;
 mod explore;
 mod firing;
@@ -13,10 +14,12 @@ mod local;
 mod markings;
 mod separable;
 
-pub use balance::{Claim, Residual, check_balance};
-pub use equilibrium::{Equilibrium, Fate, Weights, solve};
+pub use balance::{Claim, Residual, check_balance, check_dynamics};
+pub use dynamics::{Changes, Counts, Dynamics, Transition};
+pub use equilibrium::{Deadlock, Equilibrium, Factors, Fate, Weights, solve, solve_dynamics};
+pub use explore::visit_reachable;
 pub use firing::{Firing, Group, TokenGame};
-pub use joint::{Edge, neighbourhood};
+pub use joint::{Edge, neighbourhood, without_resets};
 pub use markings::{LogWeight, NetFate, check_net_balance, solve_net};
 pub use separable::Separability;
 
