@@ -42,6 +42,8 @@ pub enum Kind {
     NoClosedForm,
     NoValuesFound,
     MeasureUnavailable,
+    ActionBlocked,
+    Lumped,
 }
 
 impl Kind {
@@ -72,6 +74,8 @@ impl Kind {
             Self::InfiniteMoment => "infinite-moment",
             Self::NoValuesFound => "no-values-found",
             Self::NoClosedForm => "no-closed-form",
+            Self::ActionBlocked => "action-blocked",
+            Self::Lumped => "lumped",
             Self::MeasureUnavailable => "measure-unavailable",
         }
     }

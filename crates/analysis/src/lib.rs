@@ -24,7 +24,7 @@ pub use distribution::{ALL_LEVELS, Distribution};
 pub use finding::{Finding, Kind, Verdict, joint_state, rounded};
 pub use free::find_values;
 pub use joint::from_fate;
-pub use measures::named_measures;
+pub use measures::{combine_measures, named_measures};
 pub use normalise::{Method, Queue};
 pub use part::map_all;
 pub use solution::{Answer, Basis, Factor, Law, Options, PartSolution, Solution};

@@ -14,6 +14,7 @@ mod moves;
 mod names;
 pub mod net;
 pub mod network;
+pub mod pepa;
 mod shaping;
 mod show;
 

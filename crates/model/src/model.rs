@@ -11,6 +11,7 @@ use crate::expr::{Expr, Exprs, List};
 use crate::names::{ActionId, ComponentId, Interner, Name, ProcessId, StepId};
 use crate::net::Net;
 use crate::network::Network;
+use crate::pepa::Pepa;
 
 /// A model as read, before any check.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +31,7 @@ pub struct Draft {
     pub claims: Vec<Claim>,
     pub network: Network,
     pub net: Net,
+    pub pepa: Option<Pepa>,
     pub study: Option<Study>,
     /// The parameters whose values decided how many members a family has.
     pub family_sizes: Vec<Name>,
@@ -195,9 +197,10 @@ pub struct Model {
     pub measures: Vec<Definition>,
     pub observables: FxHashMap<Name, Observable>,
     pub sections: Vec<Section>,
-    /// A model has components, or a network of stations, or a net.
+    /// A model has components, or a network of stations, or a net, or PEPA terms.
     pub network: Option<Network>,
     pub net: Option<Net>,
+    pub pepa: Option<Pepa>,
     pub study: Option<Study>,
     pub family_sizes: Vec<Name>,
 }

@@ -53,6 +53,7 @@ pub(crate) fn shaping_parameters(model: &Model) -> FxHashSet<Name> {
             .for_each(|(jobs, speed)| _ = shaping.search(speed, &[jobs]));
     }
     model.net.iter().flat_map(|net| net.counts()).for_each(|(count, _)| shaping.mark(count));
+    model.pepa.iter().flat_map(|pepa| pepa.counts()).for_each(|(count, _)| shaping.mark(count));
     for definition in model.parameters.iter().rev() {
         if shaping.names.contains(&definition.name) {
             shaping.mark(definition.value);

@@ -5,6 +5,10 @@ use prodform_formats::{write_jmva, write_pmif, write_pnml, write_process_nodes};
 use prodform_model::network::{Network, Tabulated};
 use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
+use crate::model::stations;
+use crate::settings::Settings;
+use crate::source::Source;
+
 /// A format that [`crate::Model::convert`] writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -21,6 +25,32 @@ pub enum Format {
     Gpmif,
     /// PNML, with the labels of PIPE for rates.
     Pnml,
+    /// PEPA, for a finite model.
+    Pepa,
+}
+
+pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<String, ModelError> {
+    let (model, settings) = (instance.model, Settings::default());
+    let keeps_parameters =
+        matches!(format, Format::Pf | Format::Processes) || (format == Format::Pepa && model.pepa.is_some());
+    if keeps_parameters && !source.assignments.is_empty() {
+        let message = "the model language keeps its parameters, so values that were set would be lost";
+        return Err(ErrorKind::Unsupported.error(message).help("convert without them, and define them in the result"));
+    }
+    let write_pepa = |instance: &Instance| prodform_pepa::write_pepa(instance, settings.max_states);
+    match (format, &model.pepa, stations(instance, &settings)) {
+        (Format::Pepa, Some(_), _) => Ok(source.text.clone()),
+        (Format::Pf | Format::Processes, Some(terms), _) => crate::pepa::flat_text(instance, terms),
+        (_, Some(_), _) => Err(cannot_hold(format, "PEPA")),
+        (Format::Pepa, _, Some(own)) => own.ask_processes(&own.exact_processes()?, &write_pepa),
+        (Format::Pepa, ..) => write_pepa(instance),
+        (Format::Processes, ..) if model.net.is_some() => {
+            Err(ErrorKind::Unsupported.error("processes cannot hold a net"))
+        }
+        (Format::Processes, _, Some(own)) => Ok(own.exact_processes()?.text),
+        (Format::Pf | Format::Processes, ..) => Ok(source.text.clone()),
+        _ => to_xml(instance, &source.assignments, format),
+    }
 }
 
 fn cannot_hold(format: Format, what: &str) -> ModelError {
@@ -51,7 +81,7 @@ fn tabulate(instance: &Instance, network: &Network, format: Format) -> Result<Ta
 }
 
 /// `format` is one of the XML formats, which hold numbers and no parameters.
-pub fn to_xml(instance: &Instance, assignments: &[Assignment], format: Format) -> Result<String, ModelError> {
+fn to_xml(instance: &Instance, assignments: &[Assignment], format: Format) -> Result<String, ModelError> {
     instance.require_values()?;
     let model = instance.model;
     let study = model.study.as_ref().filter(|study| !instance.is_assigned(study.parameter));

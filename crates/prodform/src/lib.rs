@@ -32,6 +32,7 @@ mod convert;
 mod error;
 mod model;
 mod network;
+mod pepa;
 mod render;
 mod repair;
 mod report;
@@ -42,8 +43,9 @@ pub use convert::Format;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use report::{
-    Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece,
-    Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict, Verification,
+    Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, LumpingReport,
+    Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
+    Verification,
 };
-pub use settings::Settings;
+pub use settings::{Lumping, Settings};
 pub use source::Source;

@@ -7,9 +7,10 @@ use prodform_analysis as analysis;
 use prodform_model::net::Net;
 use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
-use crate::convert::{Format, to_xml};
+use crate::convert::{Format, convert};
 use crate::error::Error;
 use crate::network::Stations;
+use crate::pepa;
 use crate::repair::repairs;
 use crate::report::{self, Report, Reversal, StudyStep};
 use crate::settings::Settings;
@@ -46,9 +47,8 @@ impl Model {
     ///
     /// # Errors
     /// If the source is not a valid model, or sets a parameter that the model lacks.
-    pub fn read(source: Source) -> Result<Self, Error> {
-        let source = source.in_language()?;
-        let inner = prodform_formats::read(&source.text, &source.assignments).map_err(|error| source.locate(error))?;
+    pub fn read(mut source: Source) -> Result<Self, Error> {
+        let inner = source.read()?;
         Instance::new(&inner, &source.assignments).map_err(|error| source.locate(error))?;
         Ok(Self { source, inner })
     }
@@ -111,6 +111,9 @@ impl Model {
     pub fn verify(&self, settings: &Settings) -> Result<Report, Error> {
         self.with_instance(&self.source.assignments, |instance| {
             instance.require_values()?;
+            if let Some(terms) = &instance.model.pepa {
+                return pepa::solve(instance, terms, settings, true);
+            }
             if let Some(net) = &instance.model.net {
                 return solved_net(instance, net, settings, true);
             }
@@ -137,29 +140,22 @@ impl Model {
             let reverse = |instance: &Instance| {
                 Ok(Reversal::new(instance.model, analysis::reverse(instance, settings.options())?))
             };
+            if let Some(terms) = &instance.model.pepa {
+                return pepa::as_processes(instance, terms, &reverse)?
+                    .or_else(|findings| Ok(Reversal::new(instance.model, Err(findings))));
+            }
             stations(instance, settings)
                 .map_or_else(|| reverse(instance), |own| own.ask_processes(&own.exact_processes()?, &reverse))
         })
     }
 
-    /// The text of the model in a format. Values given by [`Self::set`] go into the XML formats.
+    /// The text of the model in a format. Values given by [`Self::set`] go into the XML formats, and into PEPA
+    /// that is written from another format.
     ///
     /// # Errors
     /// If the format cannot hold something in the model, which is then named.
     pub fn convert(&self, format: Format) -> Result<String, Error> {
-        let (assignments, settings) = (&self.source.assignments, Settings::default());
-        self.with_instance(assignments, |instance| match (format, stations(instance, &settings)) {
-            (Format::Pf | Format::Processes, _) if !assignments.is_empty() => {
-                let message = "the model language keeps its parameters, so values that were set would be lost";
-                Err(ErrorKind::Unsupported.error(message).help("convert without them, and define them in the result"))
-            }
-            (Format::Processes, _) if self.inner.net.is_some() => {
-                Err(ErrorKind::Unsupported.error("processes cannot hold a net"))
-            }
-            (Format::Processes, Some(own)) => Ok(own.exact_processes()?.text),
-            (Format::Pf | Format::Processes, _) => Ok(self.source.text.clone()),
-            _ => to_xml(instance, assignments, format),
-        })
+        self.with_instance(&self.source.assignments, |instance| convert(instance, &self.source, format))
     }
 
     fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
@@ -174,6 +170,9 @@ impl Model {
                     .transpose()
                     .map(Option::unwrap_or_default)
             };
+            if let Some(terms) = &instance.model.pepa {
+                return Ok(Report { explanation: explained()?, ..pepa::solve(instance, terms, settings, false)? });
+            }
             if let Some(net) = &instance.model.net {
                 return Ok(Report { explanation: explained()?, ..solved_net(instance, net, settings, false)? });
             }
@@ -207,6 +206,9 @@ impl Model {
         let derive = |instance: &Instance| {
             Ok(report::from_derivation(instance, analysis::derive(instance, settings.options(), settings.explain)?))
         };
+        if let Some(terms) = &instance.model.pepa {
+            return pepa::derive(instance, terms, &derive);
+        }
         if let Some(stations) = stations(instance, settings) {
             return stations.derive(&derive);
         }
@@ -226,7 +228,7 @@ impl Model {
             names.iter().try_for_each(|name| instance.model.require_continuous(name))?;
             if instance.model.components.is_empty() {
                 let error = ErrorKind::Unsupported.error("free parameters are sought only in models of processes");
-                return Err(error.help("`prodform convert --to processes` writes stations that way"));
+                return Err(error.help("`prodform convert --to processes` writes stations and PEPA that way"));
             }
             instance.require_values()
         })?;
@@ -247,7 +249,7 @@ impl Model {
     }
 }
 
-fn stations<'a>(instance: &'a Instance<'a>, settings: &'a Settings) -> Option<Stations<'a>> {
+pub(crate) fn stations<'a>(instance: &'a Instance<'a>, settings: &'a Settings) -> Option<Stations<'a>> {
     instance.model.network.as_ref().map(|network| Stations { instance, network, settings })
 }
 

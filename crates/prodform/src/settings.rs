@@ -12,6 +12,29 @@ pub struct Settings {
     pub(crate) repairs: bool,
     pub(crate) approximate: bool,
     pub(crate) free: Vec<String>,
+    pub(crate) lumping: Lumping,
+}
+
+/// When equivalent states of a PEPA component are merged. The copies in an array are always only counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Lumping {
+    /// If no theorem applies and the chain would have more than 100,000 states.
+    Auto,
+    /// Wherever there are any.
+    Always,
+    /// Every state keeps its own probability.
+    Never,
+}
+
+impl From<Lumping> for prodform_pepa::Lumping {
+    fn from(lumping: Lumping) -> Self {
+        match lumping {
+            Lumping::Auto => Self::Auto,
+            Lumping::Always => Self::Always,
+            Lumping::Never => Self::Never,
+        }
+    }
 }
 
 impl Default for Settings {
@@ -24,6 +47,7 @@ impl Default for Settings {
             repairs: true,
             approximate: false,
             free: Vec::new(),
+            lumping: Lumping::Auto,
         }
     }
 }
@@ -75,6 +99,12 @@ impl Settings {
     #[must_use]
     pub fn approximate(self, approximate: bool) -> Self {
         Self { approximate, ..self }
+    }
+
+    /// When equivalent states are merged. The default is [`Lumping::Auto`].
+    #[must_use]
+    pub fn lumping(self, lumping: Lumping) -> Self {
+        Self { lumping, ..self }
     }
 
     /// Parameters whose values [`crate::Model::solve`] is to choose so that there is a product form.

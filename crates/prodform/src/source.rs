@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Read;
 use std::path::Path;
 
-use prodform_formats::{MAX_FILE_BYTES, decode, read_assignment};
+use prodform_formats::{MAX_FILE_BYTES, Notation, decode, read_assignment, recognise};
 use prodform_model::{Assignment, ModelError};
 
 use crate::error::{Error, ErrorKind};
@@ -27,13 +27,21 @@ pub struct Source {
     pub(crate) text: String,
     /// Statements to append, once the text is in the model language.
     added: String,
+    /// What the name of the file suggests and, once it is read, what it is.
+    notation: Notation,
     pub(crate) assignments: Vec<Assignment>,
 }
 
 impl Source {
     /// From text.
     pub fn new(text: impl Into<String>) -> Self {
-        Self { name: "model".into(), text: text.into(), added: String::new(), assignments: Vec::new() }
+        Self {
+            name: "model".into(),
+            text: text.into(),
+            added: String::new(),
+            notation: Notation::Pf,
+            assignments: Vec::new(),
+        }
     }
 
     /// From a file, in any of the encodings that [`Self::from_reader`] takes.
@@ -69,7 +77,8 @@ impl Source {
         }
         let in_file = |error: ModelError| ModelError { message: format!("{name}: {}", error.message).into(), ..error };
         let text = decode(bytes).map_err(|error| Error::located(in_file(error), &name, ""))?;
-        Ok(Self { name, ..Self::new(text) })
+        let notation = if name.to_lowercase().ends_with(".pepa") { Notation::Pepa } else { Notation::Pf };
+        Ok(Self { name, notation, ..Self::new(text) })
     }
 
     /// Gives a parameter a value in place of its definition. The value may be any constant expression, such as
@@ -89,13 +98,16 @@ impl Source {
         self
     }
 
-    /// Translates another tool's file into the model language, and appends the added statements.
-    pub(crate) fn in_language(mut self) -> Result<Self, Error> {
+    /// Reads the model, after translating an XML file into the model language and appending the added statements.
+    pub(crate) fn read(&mut self) -> Result<prodform_model::Model, Error> {
         if let Some(text) = prodform_formats::translate(&self.text).map_err(|error| self.locate(error))? {
             (self.text, self.name) = (text, format!("{} (converted to .pf)", self.name));
         }
         self.text += &std::mem::take(&mut self.added);
-        Ok(self)
+        let (notation, model) =
+            recognise(&self.text, &self.assignments, self.notation).map_err(|error| self.locate(error))?;
+        self.notation = notation;
+        Ok(model)
     }
 
     pub(crate) fn with(&self, assignment: Assignment) -> Self {

@@ -7,7 +7,9 @@ mod interval;
 use std::collections::BTreeMap;
 
 use prodform_algebra::Rational;
-use prodform_model::{Algebra, ComponentId, Domain, Exact, Expr, Fault, Instance, Name, Node, Observable, evaluate};
+use prodform_model::{
+    ActionId, Algebra, ComponentId, Domain, Exact, Expr, Fault, Instance, Name, Node, Observable, evaluate,
+};
 use prodform_numeric::Partition;
 use rustc_hash::FxHashMap;
 
@@ -31,22 +33,30 @@ fn explain(fault: Fault) -> &'static str {
 
 /// The value of each of the model's measures, in the order of their definitions. The solution must have an answer.
 pub fn named_measures(instance: &Instance, solution: &Solution) -> Vec<(Name, Outcome<f64>)> {
-    let model = instance.model;
-    if model.measures.is_empty() {
+    if instance.model.measures.is_empty() {
         return Vec::new();
     }
     let means = Means { instance, solution, algebra: Algebra::numeric(instance) };
-    let throughputs = solution.throughputs(model.actions.len()).unwrap_or_default();
+    let throughputs = solution.throughputs(instance.model.actions.len()).unwrap_or_default();
+    combine_measures(instance, &|expr| means.mean(expr), &|action| {
+        throughputs.get(action.index()).copied().ok_or("there is no answer")
+    })
+}
+
+/// The same, from the means and throughputs that the measures are made of.
+pub fn combine_measures(
+    instance: &Instance,
+    mean: &dyn Fn(Expr) -> Outcome<Rational>,
+    throughput: &dyn Fn(ActionId) -> Outcome<f64>,
+) -> Vec<(Name, Outcome<f64>)> {
+    let model = instance.model;
     let mut values = instance.exact().parameters.to_vec();
     let mut results = Vec::new();
     for measure in &model.measures {
         let mut quantities = Vec::new();
         model.exprs.walk(measure.value, &mut |expr, node| match node {
-            Node::Mean(inner) => quantities.push((expr, means.mean(inner))),
-            Node::Throughput(action) => {
-                let flow = throughputs.get(action.index()).copied().ok_or("there is no answer");
-                quantities.push((expr, flow.and_then(exactly)))
-            }
+            Node::Mean(inner) => quantities.push((expr, mean(inner))),
+            Node::Throughput(action) => quantities.push((expr, throughput(action).and_then(exactly))),
             _ => {}
         });
         let value = quantities

@@ -46,6 +46,8 @@ use cursor::Cursor;
 use expression::Context;
 use family::Families;
 use lexer::Kind;
+pub(crate) use lexer::is_minus;
+pub(crate) use spelling::{canonical, continues_word, is_invisible};
 
 type Parsed<T> = Result<T, ModelError>;
 
@@ -90,6 +92,12 @@ pub fn read(text: &str, assignments: &[Assignment]) -> Result<Model, ModelError>
     parser.statements(Kind::End)?;
     parser.connect_blocks()?;
     parser.draft.check()
+}
+
+/// Adds the statements of `text` to what another reader has found.
+pub(crate) fn read_into(draft: Draft, text: &str) -> Result<Draft, ModelError> {
+    let mut parser = Parser { draft, ..Parser::new(text, &[]) };
+    parser.statements(Kind::End).map(|()| parser.draft)
 }
 
 /// Reads a list of names, such as `p, gamma[1..3]`.

@@ -24,8 +24,11 @@ impl Draft {
         let net = nets::flatten(&mut self, &steps)?;
         let processes = processes::group_rules(&mut self)?;
         let network = self.checked_network()?;
-        let components =
-            if network.is_some() || net.is_some() { Vec::new() } else { system::components(&self, &processes)? };
+        let components = if network.is_some() || net.is_some() || self.pepa.is_some() {
+            Vec::new()
+        } else {
+            system::components(&self, &processes)?
+        };
         let mut model = Model {
             names: self.names,
             process_names: self.process_names,
@@ -45,12 +48,15 @@ impl Draft {
             sections: Vec::new(),
             network,
             net,
+            pepa: self.pepa,
             study: self.study,
             family_sizes: self.family_sizes,
         };
         model.actions = system::actions(&model, &self.shared)?;
         variables::find_open_names(&mut model)?;
-        observation::resolve(&mut model, &self.claims)?;
+        if model.pepa.is_none() {
+            observation::resolve(&mut model, &self.claims)?;
+        }
         if let Some(study) = &model.study {
             model
                 .parameter(model.names.text(study.parameter))

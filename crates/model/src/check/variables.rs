@@ -111,6 +111,11 @@ pub fn find_open_names(model: &mut Model) -> Result<(), ModelError> {
             own.guard.into_iter().chain([own.rate]).try_for_each(|expr| uses.note(expr, &bound, own.span))?;
         }
     }
+    if let Some(pepa) = &model.pepa {
+        let populations: Vec<Name> = pepa.populations.keys().copied().collect();
+        pepa.activities.iter().flatten().try_for_each(|own| uses.note(own.rate, &populations, own.span))?;
+        pepa.counts().into_iter().try_for_each(|(count, span)| uses.note(count, &[], span))?;
+    }
     let mut seen_steps = vec![false; model.steps.len()];
     for component in model.component_ids() {
         let initial = model.component(component).initial;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use prodform::{Error, Format, Settings, Source};
+use prodform::{Error, Format, Lumping, Settings, Source};
 
 /// How many states of each marginal the terminal report lists unless told otherwise.
 const STATES_ON_TERMINAL: usize = 6;
@@ -57,6 +57,14 @@ enum Target {
     Pmif,
     Gpmif,
     Pnml,
+    Pepa,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Lump {
+    Auto,
+    Always,
+    Never,
 }
 
 impl Convert {
@@ -73,6 +81,7 @@ impl Convert {
             Target::Jmva => Format::Jmva,
             Target::Pmif => Format::Pmif,
             Target::Pnml => Format::Pnml,
+            Target::Pepa => Format::Pepa,
             Target::Gpmif => Format::Gpmif,
         })
     }
@@ -105,6 +114,9 @@ pub struct Common {
     /// The most states that the joint chain may have [default: 2000000]
     #[arg(long, value_name = "N")]
     max_states: Option<usize>,
+    /// When to merge equivalent states of a PEPA component; auto does if the chain is large
+    #[arg(long, value_name = "WHEN", default_value = "auto")]
+    lump: Lump,
 }
 
 #[derive(Args)]
@@ -178,7 +190,13 @@ impl Common {
     }
 
     pub fn settings(&self) -> Result<Settings, Error> {
-        let settings = self.tolerance.into_iter().try_fold(Settings::default(), Settings::tolerance)?;
+        let lumping = match self.lump {
+            Lump::Auto => Lumping::Auto,
+            Lump::Always => Lumping::Always,
+            Lump::Never => Lumping::Never,
+        };
+        let settings =
+            self.tolerance.into_iter().try_fold(Settings::default().lumping(lumping), Settings::tolerance)?;
         let states = self.states.or((!self.json).then_some(STATES_ON_TERMINAL));
         let settings = states.into_iter().try_fold(settings, Settings::states)?;
         self.max_states.into_iter().try_fold(settings, Settings::max_states)

@@ -39,6 +39,20 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     {
         writeln!(out, "Numbers: approximate, with a relative error of about {:.0e}", accuracy.measures)?;
     }
+    if let Some(sizes) = &report.lumping {
+        let size = |count: Option<f64>| {
+            count
+                .filter(|own| own.is_finite())
+                .map_or("too many to count".into(), |own| rounded(own, if own < 1e15 { 15 } else { 3 }))
+        };
+        let [expanded, counted, minimised] = [sizes.expanded, sizes.counted, sizes.minimised].map(size);
+        wrapped(
+            out,
+            "States:  ",
+            format!("{expanded}; with arrays counted, {counted}; with equivalent states merged, {minimised}")
+                .split(' '),
+        )?;
+    }
     if !report.missing.is_empty() {
         let names = abridged(report.missing.iter().map(String::as_str));
         wrapped(out, "Missing: ", format!("values for {names}; the answer is in symbols").split(' '))?;
@@ -70,6 +84,7 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     factors(report, &shown, out)?;
     components(report, &shown, out)?;
     marginals(report, &shown, out)?;
+    populations(report, out)?;
     actions(report, out)?;
     if !report.measures.is_empty() {
         writeln!(out, "\nMeasures")?;
@@ -203,6 +218,22 @@ fn marginals(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn 
         shown.iter().zip(leads(shown)).try_for_each(|((_, own), lead)| listing(out, &lead, &own.marginal))?;
     }
     Ok(())
+}
+
+/// Without arrays they would only repeat the marginals.
+fn populations(report: &Report, out: &mut dyn Write) -> fmt::Result {
+    if report.components.iter().all(|(_, own)| own.copies.is_none_or(|copies| copies < 2)) {
+        return Ok(());
+    }
+    let mut shown: Vec<_> = report.populations.iter().collect();
+    writeln!(out)?;
+    if shown.len() > MAX_ROWS {
+        shown.sort_by(|a, b| b.1.total_cmp(a.1));
+        shown.truncate(SUMMARY_ROWS);
+        writeln!(out, "The {SUMMARY_ROWS} fullest of {} states", report.populations.len())?;
+    }
+    let rows = shown.into_iter().map(|(name, mean)| vec![name.into(), number(*mean)]);
+    table(out, &std::iter::once(vec!["state".into(), "mean population".into()]).chain(rows).collect::<Vec<_>>())
 }
 
 fn actions(report: &Report, out: &mut dyn Write) -> fmt::Result {

@@ -4,6 +4,7 @@ mod formulas;
 mod map;
 mod nets;
 mod numeric;
+mod pepa;
 mod stations;
 mod verification;
 
@@ -15,6 +16,8 @@ pub use map::Map;
 pub use nets::Block;
 pub(crate) use nets::{from_net, from_net_formulas};
 pub(crate) use numeric::from_solution;
+pub use pepa::LumpingReport;
+pub(crate) use pepa::{from_pepa, pepa_verification};
 use prodform_analysis as analysis;
 use serde::Serialize;
 pub use stations::{ChainReport, ClassReport, StationReport, StudyStep, SystemReport};
@@ -91,6 +94,9 @@ pub struct ComponentReport {
     /// The factor in the states nearest zero, where it differs from the marginal.
     #[serde(skip_serializing_if = "Map::is_empty")]
     pub weights: Map<f64>,
+    /// For a PEPA array, its size. The marginal is then that of any one copy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub copies: Option<u64>,
     /// If the component is a station.
     #[serde(flatten)]
     pub station: Option<Box<StationReport>>,
@@ -195,6 +201,12 @@ pub struct Report {
     pub throughputs: Map<f64>,
     /// The factor and measures of each component.
     pub components: Map<ComponentReport>,
+    /// For a PEPA model, the mean number of components in each state.
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub populations: Map<f64>,
+    /// For a PEPA model with arrays or equivalent states, what lumping saves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lumping: Option<LumpingReport>,
     /// For a net that is made of them, its building blocks.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub blocks: Vec<Block>,
@@ -274,17 +286,25 @@ impl Report {
             analysis::Verdict::NoEquilibrium => Verdict::NoEquilibrium,
         };
         let mut report = Self { format: 1, verdict, ..Self::default() };
+        report.add_findings(findings, |finding| Finding::new(model, finding));
+        report
+    }
+
+    fn add_findings<'a>(
+        &mut self,
+        findings: impl IntoIterator<Item = &'a analysis::Finding>,
+        describe: impl Fn(&analysis::Finding) -> Finding,
+    ) {
         let mut counts = std::collections::BTreeMap::new();
         for finding in findings {
             let count = counts.entry(finding.kind.name()).or_insert(0);
             *count += 1;
-            report.findings.extend((*count <= MAX_FINDINGS_OF_A_KIND).then(|| Finding::new(model, finding)));
+            self.findings.extend((*count <= MAX_FINDINGS_OF_A_KIND).then(|| describe(finding)));
         }
         for (kind, count) in counts.into_iter().filter(|&(_, count)| count > MAX_FINDINGS_OF_A_KIND) {
             let message = format!("{} more findings of this kind are not listed", count - MAX_FINDINGS_OF_A_KIND);
-            report.findings.push(Finding { kind: kind.into(), component: None, action: None, state: None, message });
+            self.findings.push(Finding { kind: kind.into(), component: None, action: None, state: None, message });
         }
-        report
     }
 }
 

@@ -30,23 +30,26 @@ pub fn from_solution(instance: &Instance, solution: &Solution, settings: &Settin
     report.components = Map::new(model.components.iter().zip(own).filter_map(|(c, own)| Some((c.name.as_str(), own?))));
     note_infinite_moments(model, &mut report);
     if report.answered {
-        add_measures(instance, solution, &mut report);
+        add_measures(model, named_measures(instance, solution), &mut report);
         report.log_normalising_constant = answers().map(|answer| answer.log_constant).sum();
         let listed = answers()
             .map(|answer| if let Law::Listed(chain, _) = &answer.law { Some(chain.state_count()) } else { None });
         report.joint_states = listed.into_iter().try_fold(1usize, |product, count| product.checked_mul(count?));
     }
-    report.accuracy = answers().map(|answer| answer.error).reduce(f64::max).map(|measures| Accuracy {
-        approximate: solution
-            .parts
-            .iter()
-            .flat_map(|part| &part.findings)
-            .any(|f| matches!(f.kind, Kind::Truncated | Kind::Inexact)),
-        measures,
-        rates: solution.parts.iter().map(|part| part.rate_error).fold(0.0, f64::max),
-        iterations: solution.parts.iter().map(|part| part.iterations).max().unwrap_or(0),
-    });
+    report.accuracy = accuracy(solution.parts.iter(), solution.parts.iter().flat_map(|part| &part.findings));
     report
+}
+
+pub fn accuracy<'a>(
+    parts: impl Iterator<Item = &'a PartSolution> + Clone,
+    mut findings: impl Iterator<Item = &'a prodform_analysis::Finding>,
+) -> Option<Accuracy> {
+    Some(Accuracy {
+        approximate: findings.any(|finding| matches!(finding.kind, Kind::Truncated | Kind::Inexact)),
+        measures: parts.clone().filter_map(|part| Some(part.answer.as_ref()?.error)).reduce(f64::max)?,
+        rates: parts.clone().map(|part| part.rate_error).fold(0.0, f64::max),
+        iterations: parts.map(|part| part.iterations).max().unwrap_or(0),
+    })
 }
 
 pub fn basis_name(basis: Basis) -> &'static str {
@@ -61,6 +64,12 @@ pub fn basis_name(basis: Basis) -> &'static str {
 }
 
 fn method(solution: &Solution) -> String {
+    let is_answered = solution.is_answered();
+    let methods = methods(solution.parts.iter().filter(|part| is_answered || part.verdict == solution.verdict));
+    if methods.is_empty() { basis_name(solution.parts[0].basis).into() } else { methods }
+}
+
+pub fn methods<'a>(parts: impl Iterator<Item = &'a PartSolution>) -> String {
     let describe = |part: &PartSolution| {
         let numbers = match part.answer.as_ref().map(|answer| &answer.law) {
             None => return basis_name(part.basis).to_owned(),
@@ -75,13 +84,7 @@ fn method(solution: &Solution) -> String {
         };
         format!("{}; numbers from {numbers}", basis_name(part.basis))
     };
-    let decisive = solution.parts.iter().filter(|part| solution.is_answered() || part.verdict == solution.verdict);
-    let methods: BTreeSet<String> = decisive.map(describe).collect();
-    if methods.is_empty() {
-        basis_name(solution.parts[0].basis).into()
-    } else {
-        Vec::from_iter(methods).join(". For another part: ")
-    }
+    Vec::from_iter(parts.map(describe).collect::<BTreeSet<_>>()).join(". For another part: ")
 }
 
 fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) -> Option<ComponentReport> {
@@ -136,8 +139,7 @@ fn note_infinite_moments(model: &Model, report: &mut Report) {
     }
 }
 
-fn add_measures(instance: &Instance, solution: &Solution, report: &mut Report) {
-    let (model, measures) = (instance.model, named_measures(instance, solution));
+pub fn add_measures(model: &Model, measures: Vec<(prodform_model::Name, Result<f64, &str>)>, report: &mut Report) {
     for (name, why) in measures.iter().filter_map(|(name, value)| Some((model.names.text(*name), value.err()?))) {
         report
             .findings

@@ -25,15 +25,23 @@ pub fn from_residuals(
         Err(Obstacle::Model(error)) => return Err(error),
         Err(_) => Vec::new(),
     };
-    let threshold = settings.balance_threshold();
-    let worst = residuals.iter().max_by(|a, b| a.largest.total_cmp(&b.largest));
-    let complete = residuals.len() == parts;
-    Ok(Verification {
-        passed: complete && is_claimed && worst.is_some_and(|worst| worst.largest <= threshold),
-        residual: worst.map(|worst| worst.largest),
-        threshold,
-        states_checked: residuals.iter().map(|residual| residual.states_checked).sum(),
-        exhaustive: complete && residuals.iter().all(|residual| residual.exhaustive),
-        worst_state: worst.map(|worst| joint_state(instance.model, &worst.worst_state)),
-    })
+    let shown = |own: Residual| (joint_state(instance.model, &own.worst_state), own);
+    Ok(Verification::new(&Vec::from_iter(residuals.into_iter().map(shown)), parts, is_claimed, settings))
+}
+
+impl Verification {
+    /// Each residual comes with its worst state in words.
+    pub(super) fn new(residuals: &[(String, Residual)], parts: usize, is_claimed: bool, settings: &Settings) -> Self {
+        let threshold = settings.balance_threshold();
+        let worst = residuals.iter().max_by(|a, b| a.1.largest.total_cmp(&b.1.largest));
+        let complete = residuals.len() == parts;
+        Self {
+            passed: complete && is_claimed && worst.is_some_and(|worst| worst.1.largest <= threshold),
+            residual: worst.map(|worst| worst.1.largest),
+            threshold,
+            states_checked: residuals.iter().map(|own| own.1.states_checked).sum(),
+            exhaustive: complete && residuals.iter().all(|own| own.1.exhaustive),
+            worst_state: worst.map(|worst| worst.0.clone()),
+        }
+    }
 }

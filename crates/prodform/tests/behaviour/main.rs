@@ -8,6 +8,7 @@ mod known_answers;
 mod language;
 mod measures;
 mod nets;
+mod pepa;
 mod precision;
 mod reversal;
 mod shapes;
