@@ -32,6 +32,10 @@ impl Stations<'_> {
     /// The processes, if they are the very same chain and do not merely have the same product form.
     pub fn exact_processes(&self) -> Result<Lowered, ModelError> {
         let (lowered, network) = (self.lowered()?, self.network);
+        if network.has_signals() && lowered.stations.iter().any(|(_, classes, _)| classes.len() > 1) {
+            let message = "processes that count jobs cannot hold negative customers or triggers among several classes";
+            return Err(prodform_model::ErrorKind::Unsupported.error(message));
+        }
         for (station, classes, _) in &lowered.stations {
             let is_ordered = matches!(network.stations[*station].discipline, Discipline::Fcfs | Discipline::Lcfs);
             let what = match classes

@@ -97,6 +97,13 @@ impl NetFormulas {
         if !groups.game.net.unsaid.is_empty() {
             return Ok(());
         }
+        // Every firing can be undone, so the net is dead at the start or never.
+        let is_there =
+            |flow: &Flow| groups.groups[flow.from].iter().all(|&(place, count)| groups.game.initial[place] >= count);
+        if !groups.flows.iter().any(is_there) {
+            self.verdict = Verdict::NoEquilibrium;
+            return Err(Kind::Deadlock.because("from the start, no transition can fire"));
+        }
         self.blocks = groups.blocks();
         let too_long = || Kind::NoClosedForm.because("the solution of the traffic equations is too long to write out");
         let weights = groups.weights(&classes, Formula::clone).ok_or_else(too_long)?;

@@ -91,15 +91,25 @@ impl<'a> Product<'a> {
         })
     }
 
-    pub fn log_weight(&self, marking: &[u32]) -> f64 {
-        let factorial = |place: usize| {
-            if self.groups.is_slowed(place) {
-                (2..=marking[place]).map(|k| self.groups.speed(place, k.into()).ln()).sum()
-            } else {
-                0.0
+    /// Relative to the first marking, so that many tokens cost neither time nor digits.
+    pub fn log_weights(&self) -> impl Fn(&[u32]) -> f64 {
+        let initial = &self.groups.game.initial;
+        // By place, below and above its first tokens: the running sums of the logarithms of its speeds.
+        let sums = std::cell::RefCell::new(vec![[vec![0.0], vec![0.0]]; initial.len()]);
+        let factor = move |(place, (&tokens, &first)): (usize, (&u32, &u32))| {
+            let power = (f64::from(tokens) - f64::from(first)) * self.log_ratios[place];
+            if !self.groups.is_slowed(place) {
+                return power;
             }
+            let (is_above, distance) = (tokens > first, tokens.abs_diff(first) as usize);
+            let known = &mut sums.borrow_mut()[place][usize::from(is_above)];
+            for step in known.len()..=distance {
+                let speed = |offset: f64| self.groups.speed(place, f64::from(first) + offset).ln();
+                known.push(known[step - 1] + if is_above { speed(step as f64) } else { -speed(1.0 - step as f64) });
+            }
+            power - known[distance]
         };
-        (0..marking.len()).map(|place| f64::from(marking[place]) * self.log_ratios[place] - factorial(place)).sum()
+        move |marking| marking.iter().zip(initial).enumerate().map(&factor).sum()
     }
 
     /// The places that can be filled without limit, and whose probabilities do not fall.
@@ -156,7 +166,7 @@ impl<'a> Product<'a> {
         &self,
         value: &dyn Fn(&Formula) -> f64,
         options: Options,
-    ) -> Result<Option<(Measures, usize)>, ModelError> {
+    ) -> Result<Result<(Measures, usize), Finding>, ModelError> {
         let (game, units) = (self.groups.game, &self.reduction.units);
         let mut is_free = vec![false; game.initial.len()];
         units
@@ -165,13 +175,19 @@ impl<'a> Product<'a> {
             .flat_map(|unit| &unit.places)
             .for_each(|own| is_free[own.0] = true);
         let skeleton = game.skeleton(self.groups.flows.iter().map(|flow| flow.firing), &is_free);
-        let weight = |marking: &[u32]| self.log_weight(marking);
-        let NetFate::Equilibrium(chain, _) = solve_net(&skeleton, options.max_states, Some(&weight))? else {
-            return Ok(None);
-        };
+        let unsummed =
+            |why: String| Ok(Err(Kind::NotNormalised.because(format!("the factors balance the net, but {why}"))));
+        let name = |place: usize| game.net.place_names.text(place);
+        let chain = match solve_net(&skeleton, options.max_states, Some(&self.log_weights()))? {
+NetFate::Equilibrium(chain, _) => chain,
+NetFate::Unbounded(place) => return unsummed(format!("{} is unbounded and depends on other tokens, so their sum is unknown", name(place))),
+_ => return unsummed("no invariants within reach describe its markings, and those are too many to list; `--max-states` raises the limit".into()),
+};
         let mut places = PlaceMeasures::of_chain(&chain, options.listed);
         for (id, unit) in units.iter().enumerate().filter(|(_, unit)| unit.image.is_empty()) {
-            let Some(own) = self.independent(id, options.listed) else { return Ok(None) };
+            let Some(own) = self.independent(id, options.listed) else {
+                return unsummed(format!("that of {} has too many terms to sum", name(unit.places[0].0)));
+            };
             unit.places.iter().for_each(|&(place, step, offset)| places[place] = own.stretched(step, offset));
         }
         let mut throughputs = vec![0.0; game.firings.len()];
@@ -192,7 +208,7 @@ impl<'a> Product<'a> {
             throughputs[flow.firing] =
                 (chain.states().map(ways).sum::<Wide>() * free * value(&flow.rate).into()).to_f64();
         }
-        Ok(Some(((places, throughputs), chain.state_count())))
+        Ok(Ok(((places, throughputs), chain.state_count())))
     }
 
     /// `None` unless the invariants are proven and affordable.

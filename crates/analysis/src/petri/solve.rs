@@ -73,7 +73,7 @@ impl NetSolution {
         options: Options,
         verifies: bool,
     ) -> Result<(), ModelError> {
-        let (game, weight) = (product.groups.game, |marking: &[u32]| product.log_weight(marking));
+        let (game, weight) = (product.groups.game, product.log_weights());
         let theorem = match product.conditions {
             0 => "building blocks, for all rates".into(),
             count => format!(
@@ -97,14 +97,19 @@ impl NetSolution {
             (self.verdict, self.method) =
                 (Verdict::ProductForm, format!("{theorem}; numbers from the factors, normalised over the invariants"));
             self.answer = Some(NetAnswer { places, throughputs, markings: None, error: 0.0 });
-        } else if let Some(((places, throughputs), count)) = product.listed_measures(value, options)? {
-            self.verdict = Verdict::ProductForm;
-            self.method = format!("{theorem}; numbers from the factors, normalised over the reachable markings");
-            self.answer = Some(NetAnswer { places, throughputs, markings: Some(count), error: 0.0 });
         } else {
-            let message = "the factors balance the net, but no invariants within reach describe its markings, and those are too many to list; `--max-states` raises the limit";
-            self.findings.push(Kind::NotNormalised.because(message));
-            self.method = theorem;
+            match product.listed_measures(value, options)? {
+                Ok(((places, throughputs), count)) => {
+                    self.verdict = Verdict::ProductForm;
+                    self.method =
+                        format!("{theorem}; numbers from the factors, normalised over the reachable markings");
+                    self.answer = Some(NetAnswer { places, throughputs, markings: Some(count), error: 0.0 });
+                }
+                Err(why) => {
+                    self.findings.push(why);
+                    self.method = theorem;
+                }
+            }
         }
         if let Some(answer) = &mut self.answer {
             answer.error = (product.gap + 1e-15) * (1.0 + answer.places.iter().map(|own| own.mean).sum::<f64>());

@@ -6,7 +6,8 @@ use prodform_model::network::{Discipline, Network, Station};
 use prodform_model::{Algebra, Instance, ModelError, evaluate};
 
 use super::numbers::{formula, servers};
-use super::survey::{Outcome, Refusal, general_fcfs, require_plain, unequal_fcfs};
+use super::order::Ordered;
+use super::survey::{Outcome, Refusal, require_plain};
 use super::traffic::{Routing, Stop, Traffic};
 use crate::finding::{Finding, Kind, Verdict};
 
@@ -70,7 +71,7 @@ pub fn derive(
     let visited = || network.stations.iter().zip(&by_station).filter(|(_, stops)| !stops.is_empty());
     deriver.found.normalised &= visited().all(|(own, _)| own.speed.is_none() && own.servers.is_none());
     for (station, stops) in visited() {
-        deriver.check(station, stops);
+        deriver.check(station, stops, servers(instance, station)?);
         deriver.add_stability(station, stops)?;
         deriver.add_factor(station, stops, fresh)?;
     }
@@ -85,21 +86,17 @@ pub fn derive(
 }
 
 impl Deriver<'_> {
-    fn check(&mut self, station: &Station, stops: &[usize]) {
+    fn check(&mut self, station: &Station, stops: &[usize], servers: usize) {
+        let Some(ordered) = Ordered::new(self.network, self.traffic, station.id, stops, servers) else { return };
         let first = &self.traffic.stops[stops[0]];
-        self.violations
-            .extend(stops.iter().find_map(|&at| general_fcfs(self.network, station.id, self.traffic.stops[at].class)));
-        for other in
-            stops[1..].iter().map(|&at| &self.traffic.stops[at]).filter(|_| station.discipline == Discipline::Fcfs)
-        {
+        self.violations.extend(stops.iter().find_map(|&at| ordered.general(self.traffic.stops[at].class)));
+        for other in stops[1..].iter().map(|&at| &self.traffic.stops[at]) {
             let gap = other.time.clone() - first.time.clone();
             match gap.sign_for_positive_vars() {
                 _ if gap.is_zero() => {}
-                Some(_) => self.violations.push(unequal_fcfs(
-                    self.network,
-                    station.id,
-                    [first, other].map(|stop| (stop.class, self.printer.print(&stop.time))),
-                )),
+                Some(_) => self
+                    .violations
+                    .push(ordered.unequal([first, other].map(|stop| (stop.class, self.printer.print(&stop.time))))),
                 None => self.found.conditions.push(self.printer.print(&gap.numerator())),
             }
         }

@@ -3,6 +3,7 @@
 mod derive;
 mod mixed;
 mod numbers;
+mod order;
 mod solve;
 mod survey;
 mod traffic;

@@ -41,6 +41,8 @@ pub struct StopMeasures {
 
 pub struct ChainMeasures {
     pub class: usize,
+    /// The other classes in which some of its jobs start.
+    pub joiners: Vec<usize>,
     pub is_closed: bool,
     pub throughput: f64,
     pub bounds: Option<[f64; 2]>,
@@ -88,6 +90,7 @@ pub fn solve(survey: &Survey, options: Options, may_approximate: bool) -> Outcom
         let throughput = slot.map_or(chain.rate.unwrap_or(0.0), |slot| found.throughputs[slot]);
         ChainMeasures {
             class: chain.class,
+            joiners: chain.joiners.clone(),
             is_closed: slot.is_some(),
             throughput,
             bounds: slot.and_then(|slot| found.bounds.get(slot).copied()),

@@ -1,11 +1,12 @@
 //! A network in numbers, checked against the conditions of the BCMP theorem.
 
 use prodform_algebra::{Formula, with_budget};
-use prodform_model::network::{Discipline, Network, Tabulated, TabulatedChain, TabulatedStop};
+use prodform_model::network::{Network, Tabulated, TabulatedChain, TabulatedStop};
 use prodform_model::{Algebra, ErrorKind, Instance, ModelError};
 use prodform_numeric::{Wide, relative_gap};
 
 use super::numbers::{count, float, formula, servers, speed, speeds};
+use super::order::Ordered;
 use super::traffic::{Routing, Stop, Traffic};
 use crate::finding::{Finding, Kind, Verdict, rounded};
 use crate::normalise::Speeds;
@@ -137,31 +138,6 @@ pub(super) fn require_plain(instance: &Instance, network: &Network) -> Outcome<(
     Ok(())
 }
 
-/// The finding for a first-come first-served station with a service that is not exponential.
-pub(super) fn general_fcfs(network: &Network, station: usize, class: usize) -> Option<Finding> {
-    let (name, service) = (network.station_names.text(station), network.stop(station, class).0?);
-    let message = || {
-        format!(
-            "{name} is first-come first-served, where BCMP needs exponential service, and that of class `{}` is not; `ps`, `lcfs` and `delay` take any distribution",
-            network.class_names.text(class)
-        )
-    };
-    (network.stations[station].discipline == Discipline::Fcfs && !service.exponential)
-        .then(|| Kind::NotBcmp.about(station.into(), message()))
-}
-
-pub(super) fn unequal_fcfs(network: &Network, station: usize, [first, second]: [(usize, String); 2]) -> Finding {
-    let (name, class) = (network.station_names.text(station), |class| network.class_names.text(class));
-    let message = format!(
-        "{name} is first-come first-served, where BCMP needs one mean service time for all classes, but `{}` has {} and `{}` has {}; `ps` and `lcfs` allow that",
-        class(first.0),
-        first.1,
-        class(second.0),
-        second.1
-    );
-    Kind::NotBcmp.about(station.into(), message)
-}
-
 /// Works out the traffic. It does not yet ask whether there is a product form.
 pub fn survey<'a>(instance: &'a Instance<'a>, network: &'a Network) -> Outcome<Survey<'a>> {
     require_plain(instance, network)?;
@@ -225,19 +201,11 @@ impl Survey<'_> {
                 self.traffic.chains[stop.chain].rate.map_or(self.traffic.chains[stop.chain].jobs > 0, |rate| rate > 0.0)
             };
             let present: Vec<&Stop<f64>> = stops.iter().map(|&at| &self.traffic.stops[at]).filter(is_present).collect();
-            let first = present.first().filter(|_| self.network.stations[station].discipline == Discipline::Fcfs)?;
+            let first = present.first()?;
+            let ordered = Ordered::new(self.network, &self.traffic, station, stops, self.servers[station])?;
             let other = present.iter().find(|other| relative_gap(other.time, first.time) > tolerance.max(1e-14));
-            let general = present
-                .iter()
-                .filter(|stop| stop.time > 0.0)
-                .find_map(|stop| general_fcfs(self.network, station, stop.class));
-            general.or_else(|| {
-                Some(unequal_fcfs(
-                    self.network,
-                    station,
-                    [first, other?].map(|stop| (stop.class, rounded(stop.time, 12))),
-                ))
-            })
+            let general = present.iter().filter(|stop| stop.time > 0.0).find_map(|stop| ordered.general(stop.class));
+            general.or_else(|| Some(ordered.unequal([first, other?].map(|stop| (stop.class, rounded(stop.time, 12))))))
         };
         self.stops.iter().enumerate().filter_map(at_station).collect()
     }

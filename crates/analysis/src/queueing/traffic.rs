@@ -31,9 +31,23 @@ pub struct Stop<T> {
 #[derive(Clone, Debug)]
 pub struct Chain<T> {
     pub class: usize,
+    /// The other classes in which some of its jobs start.
+    pub joiners: Vec<usize>,
     /// The arrival rate; absent if the chain is closed.
     pub rate: Option<T>,
     pub jobs: usize,
+}
+
+impl<T> Chain<T> {
+    fn new(class: usize, rate: Option<T>, jobs: usize) -> Self {
+        Self { class, joiners: Vec::new(), rate, jobs }
+    }
+
+    fn admit(&mut self, class: usize) {
+        if class != self.class && !self.joiners.contains(&class) {
+            self.joiners.push(class);
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -193,7 +207,7 @@ impl<'a, T: Field> Routing<'a, T> {
                     format!("jobs of the closed class `{class}` can leave the network after `{}`", self.names(place).0);
                 return Err(ErrorKind::Definition
                     .at(span, message)
-                    .help("give it routes whose probabilities add up to 1")
+                    .help("give it routes whose probabilities add up to 1; for `derive` they must do so in symbols, so leave the last one out")
                     .into());
             }
             let ends: Vec<usize> = (0..classes.len()).filter(|&end| seen[classes[end][0] as usize]).collect();
@@ -215,9 +229,12 @@ impl<'a, T: Field> Routing<'a, T> {
                 visited.extend(
                     members.into_iter().zip(weights).map(|(node, weight)| (node, chain, weight / cycle.clone())),
                 );
-                chains.push(Chain { class: own.class, rate: None, jobs: 0 });
+                chains.push(Chain::new(own.class, None, 0));
             }
             chains[chain].jobs = chains[chain].jobs.saturating_add(jobs);
+            if jobs > 0 {
+                chains[chain].admit(own.class);
+            }
         }
         Ok(())
     }
@@ -249,7 +266,8 @@ impl<'a, T: Field> Routing<'a, T> {
         let mut known = FxHashMap::default();
         for (class, rate, _) in &self.streams {
             let chain = *known.entry(partition.find(*class)).or_insert(chains.len());
-            chains.resize(chains.len().max(chain + 1), Chain { class: *class, rate: Some(T::zero()), jobs: 0 });
+            chains.resize(chains.len().max(chain + 1), Chain::new(*class, Some(T::zero()), 0));
+            chains[chain].admit(*class);
             chains[chain].rate = chains[chain].rate.take().map(|sum| sum + rate.clone());
         }
         let weights = self.balance(&members)?;
@@ -270,18 +288,11 @@ impl<'a, T: Field> Routing<'a, T> {
         for own in self.network.arrivals.iter().filter(|own| own.routes.is_none()) {
             unrouted.push((
                 own.span,
-                Chain {
-                    class: own.class,
-                    rate: Some((self.value)(own.rate, own.span)?.unwrap_or_else(T::zero)),
-                    jobs: 0,
-                },
+                Chain::new(own.class, Some((self.value)(own.rate, own.span)?.unwrap_or_else(T::zero)), 0),
             ));
         }
         for own in self.network.populations.iter().filter(|own| own.station.is_none()) {
-            unrouted.push((
-                own.span,
-                Chain { class: own.class, rate: None, jobs: count(self.instance, own.jobs, own.span, 0)? },
-            ));
+            unrouted.push((own.span, Chain::new(own.class, None, count(self.instance, own.jobs, own.span, 0)?)));
         }
         for (span, chain) in unrouted {
             let class = chain.class;

@@ -5,8 +5,48 @@ use prodform_model::network::{Discipline, Network, Tabulated};
 
 use super::{cannot_hold, escaped};
 
-/// The network must be within BCMP. `study` is the network at each step of a what-if study.
+/// JMVA's queues share their servers, which gives other numbers where the order of service matters.
+fn require_sharing(network: &Network, table: &Tabulated) -> Result<(), ModelError> {
+    let mut times = vec![None; network.stations.len()];
+    for stop in table.stops.iter().filter(|stop| table.chains[stop.chain].size > 0.0) {
+        let discipline = network.stations[stop.station].discipline;
+        let is_ordered =
+            discipline == Discipline::Fcfs || (discipline == Discipline::Lcfs && table.stations[stop.station].0 > 1.0);
+        let is_general = network.stop(stop.station, stop.class).0.is_some_and(|own| !own.exponential);
+        if is_ordered && (is_general || !same(*times[stop.station].get_or_insert(stop.time), stop.time)) {
+            let (order, name) = (discipline.name(), network.station_names.text(stop.station));
+            return Err(cannot_hold(
+                "JMVA",
+                format_args!(
+                    "the discipline {order} of `{name}`, whose service is not one exponential for all classes"
+                ),
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn same(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-12 * a.abs().max(b.abs())
+}
+
+/// The speeds of a station for all the steps, if they differ only in how many jobs they go up to.
+fn common_speeds<'a>(steps: &[&'a Tabulated], station: usize) -> Option<&'a [f64]> {
+    let longest = steps.iter().map(|step| &step.stations[station].1).max_by_key(|own| own.len())?;
+    let agrees = |step: &&Tabulated| {
+        let is_open = step.stops.iter().any(|stop| stop.station == station && !step.chains[stop.chain].is_closed);
+        let jobs: f64 = step.chains.iter().filter(|chain| chain.is_closed).map(|chain| chain.size).sum();
+        let own = &step.stations[station].1;
+        let endless = own.iter().chain(own.last().into_iter().cycle());
+        endless.zip(longest).take(if is_open { usize::MAX } else { jobs as usize }).all(|(&a, &b)| same(a, b))
+    };
+    steps.iter().all(agrees).then_some(longest)
+}
+
+/// `study` is the network at each step of a what-if study.
 pub fn write_jmva(network: &Network, table: &Tabulated, study: &[Tabulated]) -> Result<String, ModelError> {
+    let steps: Vec<&Tabulated> = std::iter::once(table).chain(study).collect();
+    steps.iter().try_for_each(|step| require_sharing(network, step))?;
     let switches = |stop: &&prodform_model::network::TabulatedStop| stop.class != table.chains[stop.chain].class;
     let mut classes: Vec<usize> = table.chains.iter().map(|chain| chain.class).collect();
     classes.sort_unstable();
@@ -34,7 +74,13 @@ pub fn write_jmva(network: &Network, table: &Tabulated, study: &[Tabulated]) -> 
     text += &format!("    </classes>\n    <stations number=\"{}\">\n", network.stations.len());
     let mut entries = vec![vec![(0.0, 0.0); table.chains.len()]; network.stations.len()];
     table.stops.iter().for_each(|stop| entries[stop.station][stop.chain] = (stop.time, stop.visits));
-    for ((station, (servers, speeds)), entries) in network.stations.iter().zip(&table.stations).zip(entries) {
+    for ((station, (servers, _)), entries) in network.stations.iter().zip(&table.stations).zip(entries) {
+        let speeds = common_speeds(&steps, station.id).ok_or_else(|| {
+            cannot_hold(
+                "JMVA",
+                format_args!("a study that changes the speeds of `{}`", network.station_names.text(station.id)),
+            )
+        })?;
         let (element, tag, servers) = match station.discipline {
             _ if !speeds.is_empty() => ("ldstation", "servicetimes", 1.0),
             Discipline::Delay => ("delaystation", "servicetime", 1.0),
@@ -87,11 +133,15 @@ fn quantities(table: &Tabulated) -> Vec<(Quantity, f64)> {
 
 /// Recognises the study by what differs between its steps.
 fn what_if(network: &Network, base: &Tabulated, study: &[Tabulated]) -> Option<String> {
-    let same = |a: f64, b: f64| (a - b).abs() <= 1e-12 * a.abs().max(b.abs());
     let keeps_routing = |step: &Tabulated| {
         step.stops.len() == base.stops.len()
-            && step.stops.iter().zip(&base.stops).all(|(a, b)| same(a.visits, b.visits))
-            && step.stations.iter().zip(&base.stations).all(|(a, b)| a.1.iter().zip(&b.1).all(|(&a, &b)| same(a, b)))
+            && step
+                .stops
+                .iter()
+                .zip(&base.stops)
+                .all(|(a, b)| (a.station, a.chain) == (b.station, b.chain) && same(a.visits, b.visits))
+            && step.chains.len() == base.chains.len()
+            && step.stations.iter().zip(&base.stations).all(|(a, b)| a.1.is_empty() || a.0 == b.0)
     };
     let (own, steps): (_, Vec<_>) = (
         quantities(base),

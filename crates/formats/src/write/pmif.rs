@@ -39,7 +39,13 @@ pub fn write_pmif(
         Writer { instance, network, table, format, identifiers, stations, classes, ends, nodes, workloads, triggers };
     writer.add_nodes()?;
     let mut requests = String::new();
-    for class in 0..network.class_names.count() {
+    // A reader names a group of classes after its first workload, and counts cycles there.
+    let starts = network.populations.iter().map(|own| own.class).chain(network.arrivals.iter().map(|own| own.class));
+    let mut is_written = vec![false; network.class_names.count()];
+    for class in starts
+        .chain(table.stops.iter().map(|stop| stop.class))
+        .filter(|&class| !std::mem::replace(&mut is_written[class], true))
+    {
         requests += &writer.add_class(class)?;
     }
     Ok(document(&writer.nodes, "", &writer.workloads, &requests))
@@ -89,7 +95,7 @@ impl Writer<'_> {
                 self.stations[station.id]
             );
         }
-        if self.table.chains.iter().any(|chain| !chain.is_closed) {
+        if !self.network.arrivals.is_empty() {
             self.nodes +=
                 &format!("    <SourceNode Name=\"{}\"/>\n    <SinkNode Name=\"{}\"/>\n", self.ends[0], self.ends[1]);
         }
@@ -108,6 +114,14 @@ impl Writer<'_> {
             return Err(cannot_hold(
                 self.format,
                 format_args!("the class `{}`, whose jobs fall into separate groups", network.class_names.text(class)),
+            ));
+        }
+        let mut starts = populations.iter().filter_map(|own| own.station);
+        if let Some(start) = starts.find(|&start| stops.iter().all(|stop| stop.station != start)) {
+            let (class, start) = (network.class_names.text(class), network.station_names.text(start));
+            return Err(cannot_hold(
+                self.format,
+                format_args!("jobs of class `{class}` that start at `{start}` and do not keep returning"),
             ));
         }
         // A class that is given by its visits goes to each station in proportion to them, from anywhere.

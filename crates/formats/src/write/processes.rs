@@ -103,11 +103,14 @@ impl Writer<'_> {
         prodform_algebra::parenthesised(&self.variables[..self.classes[station].len()].join("+"))
     }
 
-    /// The station's state after one job of a class leaves and one joins.
-    fn term(&self, station: usize, leaves: Option<usize>, joins: Option<usize>) -> String {
+    /// The station's state after so many jobs of a class leave, and one joins.
+    fn term(&self, station: usize, leaves: Option<(usize, i32)>, joins: Option<usize>) -> String {
         let index = |&class: &usize| {
-            let change = ["-1", "", "+1"][1 + usize::from(joins == Some(class)) - usize::from(leaves == Some(class))];
-            format!("{}{change}", self.variable(station, class))
+            let (variable, left) = (self.variable(station, class), leaves.filter(|own| own.0 == class));
+            match i32::from(joins == Some(class)) - left.map_or(0, |own| own.1) {
+                0 => variable.to_owned(),
+                change => format!("{variable}{change:+}"),
+            }
         };
         format!("{}({})", self.names[station], self.classes[station].iter().map(index).collect::<Vec<_>>().join(", "))
     }
@@ -117,7 +120,7 @@ impl Writer<'_> {
         self.rules.push(format!(
             "{} = ({activity}).{}{guard}",
             self.term(station, None, None),
-            self.term(station, leaves, joins)
+            self.term(station, leaves.map(|class| (class, 1)), joins)
         ));
     }
 
@@ -170,7 +173,11 @@ impl Writer<'_> {
     }
 
     fn reaches(&self, station: usize, effect: Effect, class: usize) -> bool {
-        self.classes[station].contains(&if let Effect::Join(Some(becomes)) = effect { becomes } else { class })
+        match effect {
+            Effect::Join(Some(becomes)) => self.classes[station].contains(&becomes),
+            Effect::Move(onward) => [station, onward].iter().all(|&own| self.classes[own].contains(&class)),
+            _ => self.classes[station].contains(&class),
+        }
     }
 
     fn add_arrivals(&mut self, class: usize, rate: &str, routes: Option<&Routes>) {
@@ -186,6 +193,20 @@ impl Writer<'_> {
                 );
             }
         }
+    }
+
+    /// A job that ends its service takes another with it, if there is one. Returns the action for that case.
+    fn add_own_signal(&mut self, station: usize, effect: Effect, class: usize, action: &str, rate: &str) -> String {
+        let (variable, both) =
+            (self.variable(station, class).to_owned(), self.identifiers.fresh(&format!("{action}_hit")));
+        self.add(station, &format!("{action}, {rate}"), [Some(class), None], &format!("{variable} = 1"));
+        let [from, to] = [None, Some((class, 2))].map(|leaves| self.term(station, leaves, None));
+        self.rules.push(format!("{from} = ({both}, {rate}).{to} for {variable} > 1"));
+        if let Effect::Move(onward) = effect {
+            self.add_effect(onward, Effect::Join(None), class, &both, "infinity");
+            self.shared.push(both.clone());
+        }
+        both
     }
 
     /// Returns the actions that complete the service.
@@ -214,11 +235,18 @@ impl Writer<'_> {
         );
         for route in routes.iter().flat_map(|routes| &routes.branches) {
             let action = self.action(&name, class, route.effect, &self.names[route.station].clone());
-            let activity = format!("{action}, {}*{rate}", self.bracketed(route.share));
+            let rate = format!("{}*{rate}", self.bracketed(route.share));
+            let activity = format!("{action}, {rate}");
             let reaches = self.reaches(route.station, route.effect, class);
             match route.effect {
                 Effect::Join(becomes) if route.station == station && reaches => {
                     self.add(station, &activity, [Some(class), Some(becomes.unwrap_or(class))], &guard)
+                }
+                Effect::Move(onward) if onward == route.station => {
+                    self.add(station, &activity, [Some(class), None], &guard)
+                }
+                effect if route.station == station && reaches => {
+                    actions.push(self.add_own_signal(station, effect, class, &action, &rate))
                 }
                 effect => {
                     self.add(station, &activity, [Some(class), None], &guard);

@@ -37,6 +37,27 @@ fn section<'a>(node: Element<'a>, kinds: &[&str]) -> Option<Element<'a>> {
     node.all("section").find(|own| kinds.contains(&kind(*own)))
 }
 
+/// What makes the servers of a station other than alike, always ready, and one to a job.
+fn server_feature(server: Element) -> Option<&'static str> {
+    let differs = |name: &str, is_plain: fn(&str) -> bool| {
+        let mut values = parameter(server, name).into_iter().flat_map(Element::descendants);
+        values.any(|own| own.name() == "value" && !is_plain(own.text()))
+    };
+    let others = server.children().filter(|own| own.get("name") != Some("ServiceStrategy"));
+    let pauses = others.flat_map(Element::descendants).any(|own| {
+        let path = own.get("classPath").unwrap_or("");
+        path.contains(".random.") || (path.contains("VacationStrategies.") && kind(own) != "NoVacationStrategy")
+    });
+    let has_types = parameter(server, "serverNames").is_some_and(|names| names.children().count() > 1);
+    let features = [
+        (differs("classParallelism", |count| count == "1"), "a job that needs several servers"),
+        (has_types || differs("serverCompatibilities", |fits| fits == "true"), "a choice of server types"),
+        (differs("maxRunning", |limit| limit.starts_with('-')), "a limit on the jobs that share the servers"),
+        (pauses, "a switchover, setup or vacation time"),
+    ];
+    features.into_iter().find_map(|(is_present, what)| is_present.then_some(what))
+}
+
 pub fn translate(root: Element) -> Read<String> {
     let root = if root.name() == "sim" { root } else { root.child("sim")? };
     if let Some(region) = root.find("blockingRegion") {
@@ -107,6 +128,9 @@ impl<'a> Simulation<'a> {
     fn discipline(&self, node: Element, server: Option<Element>) -> Read<String> {
         let Some(server) = server.filter(|own| kind(*own) != "Delay") else { return Ok("delay".into()) };
         let name = node.attribute("name")?;
+        if let Some(what) = server_feature(server) {
+            return Err(server.unsupported(format_args!("{what} at `{name}`")));
+        }
         let queue = section(node, &["Queue"]).ok_or_else(|| node.invalid(format!("`{name}` has no queue")))?;
         let is_equal = |values: Vec<Option<&str>>| values.windows(2).all(|pair| pair[0] == pair[1]);
         let strategies = queue.descendants().chain(server.descendants()).filter(|own| {

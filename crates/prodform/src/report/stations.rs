@@ -54,7 +54,7 @@ pub struct SystemReport {
     pub mean: f64,
     /// The station, other than a delay, with the highest utilisation.
     pub bottleneck: Option<String>,
-    /// By the class that jobs start in, whatever they switch to.
+    /// By the class that jobs start in, whatever they switch to. Classes whose jobs mingle share an entry, as `A + B`.
     pub classes: Map<ChainReport>,
 }
 
@@ -128,11 +128,12 @@ pub fn from_network(instance: &Instance, network: &Network, answer: &NetworkAnsw
     answer.stations.iter().flat_map(|own| &own.stops).for_each(|stop| means[stop.chain] += stop.mean);
     let mut names = std::collections::BTreeMap::new();
     let chains = answer.chains.iter().zip(means).map(|(own, mean)| {
+        let starts = std::iter::once(&own.class).chain(&own.joiners);
+        let name = starts.map(|&class| network.class_names.text(class)).collect::<Vec<_>>().join(" + ");
         // Jobs of one class may circulate in separate parts of the network.
-        let (name, seen) =
-            (network.class_names.text(own.class), *names.entry(own.class).and_modify(|seen| *seen += 1).or_insert(1));
+        let seen = *names.entry(name.clone()).and_modify(|seen| *seen += 1).or_insert(1);
         let (throughput, response_time) = (own.throughput, ratio(mean, own.throughput));
-        let name = if seen == 1 { name.to_owned() } else { format!("{name} ({seen})") };
+        let name = if seen == 1 { name } else { format!("{name} ({seen})") };
         (name, ChainReport { closed: own.is_closed, mean, throughput, throughput_bounds: own.bounds, response_time })
     });
     report.system = Some(system(network, &report.components, Map::new(chains)));

@@ -135,3 +135,21 @@ fn a_partly_closed_net_lists_only_its_bounded_places() {
         .into_iter()
         .for_each(|(got, wanted)| assert_close(got, wanted));
 }
+
+#[test]
+fn a_place_with_infinitely_many_servers_is_verified_far_out() {
+    for start in [3, 900_000_000] {
+        let text = format!("net N {{ places A = {start}; (a, 1.5): -> A; (d, 8): A -> servers infinity }}");
+        let report = model(&text, &[]).verify(&Settings::default()).unwrap();
+        assert_close(mean(&report, "A"), 1.5 / 8.0);
+        assert!(report.verification.unwrap().passed);
+    }
+}
+
+#[test]
+fn a_net_without_an_answer_has_its_true_cause() {
+    let dead = derive("net N { places A, B; (a, x): A -> B; (b, y): B -> A }");
+    assert!(dead.verdict == Verdict::NoEquilibrium && finding(&dead, "deadlock").1.contains("from the start"));
+    let growing = solve("net N { places A = 1; (a, 1): A -> 2*A; (b, 4): 2*A -> A }");
+    assert!(finding(&growing, "not-normalised").1.contains("A is unbounded"));
+}

@@ -154,3 +154,83 @@ fn a_large_ring_of_processes_is_solved_like_its_stations() {
     assert!(ring.method.contains("mean value analysis"), "{ring}");
     ring.components.iter().for_each(|(name, own)| assert_close(own.mean.unwrap(), mean(&stations, name)));
 }
+
+#[test]
+fn the_order_of_service_matters_only_where_jobs_wait() {
+    let text = "station A lcfs servers c -> B\nstation B delay time 1 -> A
+        jobs 2 of X at B\njobs 2 of Y at B\nX at A rate 1\nY at A rate 5";
+    let two = model(text, &[("c", "2")]);
+    for report in [two.solve(&Settings::default()).unwrap(), two.derive(&Settings::default()).unwrap()] {
+        assert_eq!((report.verdict, finding(&report, "not-bcmp").0[0]), (Verdict::Undecided, "A"));
+    }
+    assert!(solve_with(text, &[("c", "1")]).answered);
+    for text in [text, &text.replace("lcfs", "fcfs")] {
+        assert_close(mean(&solve_with(text, &[("c", "4")]), "A"), 2.0 / 2.0 + 2.0 / 6.0);
+    }
+}
+
+#[test]
+fn a_station_may_signal_itself() {
+    // The balance equations of A give the weights 12, 5, 2 and 1.
+    let text = "arrivals 1 -> A\nstation A fcfs capacity 3 rate 2 -> SIGNAL 0.5\nstation B delay time 1";
+    for (signal, moved) in [("kill A", 0.0), ("move A to B", 3.0 / 20.0)] {
+        let report = solve(&text.replace("SIGNAL", signal).replace("delay", "delay capacity 30"));
+        assert_close(mean(&report, "A"), 12.0 / 20.0);
+        assert_close(station(&report, "A").throughput, 16.0 / 20.0);
+        assert_close(mean(&report, "B"), moved);
+    }
+    assert_close(mean(&solve(&text.replace("SIGNAL", "move A to A")), "A"), 11.0 / 15.0);
+}
+
+#[test]
+fn classes_that_mingle_are_reported_together() {
+    let report =
+        solve("station A ps rate 5 -> B as Y\nstation B ps rate 9\narrivals 1 of X -> A\narrivals 2 of Y -> B");
+    assert_close(report.system.unwrap().classes["X + Y"].throughput, 3.0);
+}
+
+#[test]
+fn jmva_is_written_only_where_it_gives_the_same_numbers() {
+    for (text, cause) in [
+        ("station W fcfs\narrivals 1 of A\narrivals 1 of B\nA at W time 0.1\nB at W time 0.5", "fcfs of `W`"),
+        ("station W lcfs servers 2 erlang(2, 0.1)\narrivals 1", "lcfs of `W`"),
+        ("x = 1; s = 0.1*x\nvary x in {1, 2}\nstation W ps speed {1, x} time s\narrivals 1", "speeds of `W`"),
+    ] {
+        assert!(model(text, &[]).convert(Format::Jmva).unwrap_err().message().contains(cause));
+    }
+    let growing = "N = 2\nvary N in {2, 5}\nstation W ps speed n^2 time 1\nstation V ps time 1\njobs N";
+    let [ours, theirs] = [solve(growing), solve(&model(growing, &[]).convert(Format::Jmva).unwrap())];
+    assert_close(mean(&theirs.study[1].report, "W"), mean(&ours.study[1].report, "W"));
+}
+
+#[test]
+fn gpmif_keeps_the_cycle_and_drops_classes_that_never_occur() {
+    let text = "station A ps time 1\nstation B ps time 2\nY at B -> B 0.5, A as X 0.5\nX at A -> B as Y
+        Z at A -> A as Z\njobs 1 of X at A";
+    let report = solve(&model(text, &[]).convert(Format::Gpmif).unwrap());
+    assert_close(report.system.unwrap().classes["X"].throughput, 0.2);
+    let error = model(&text.replace("of X at A", "of X at C\nstation C ps time 1 -> A"), &[]).convert(Format::Gpmif);
+    assert!(error.unwrap_err().message().contains("start at `C`"));
+}
+
+#[test]
+fn jsim_servers_that_are_not_plain_are_refused() {
+    let text = r#"<sim><userClass name="c" type="closed" customers="2" referenceSource="Q"/><node name="Q">
+        <section className="Queue"><parameter name="size"><value>-1</value></parameter></section>
+        <section className="Server"><parameter name="maxJobs"><value>2</value></parameter>
+        <parameter name="ServiceStrategy"><refClass>c</refClass><subParameter classPath="ServiceTimeStrategy">
+        <subParameter classPath="jmt.engine.random.Exponential"/><subParameter name="lambda"><value>3</value></subParameter>
+        </subParameter></parameter><parameter name="classParallelism"><subParameter><value>1</value></subParameter></parameter>
+        </section><section className="Router"><parameter name="RoutingStrategy"><refClass>c</refClass>
+        <subParameter classPath="RandomStrategy"/></parameter></section></node><connection source="Q" target="Q"/></sim>"#;
+    assert_close(station(&solve(text), "Q").throughput, 6.0);
+    for (name, content, cause) in [
+        ("classParallelism", "<value>2</value>", "several servers"),
+        ("serverCompatibilities", "<value>false</value>", "server types"),
+        ("maxRunning", "<value>1</value>", "a limit"),
+        ("SwitchoverStrategy", r#"<subParameter classPath="jmt.engine.random.Exponential"/>"#, "switchover"),
+    ] {
+        let changed = text.replace("classParallelism", name).replace("<value>1</value>", content);
+        assert!(refusal(&changed).message().contains(cause));
+    }
+}
