@@ -24,8 +24,8 @@ pub fn recognise(text: &str, assignments: &[Assignment], likely: Notation) -> Re
         Err(error) => error,
     };
     let other = if likely == Notation::Pf { Notation::Pepa } else { Notation::Pf };
-    // PEPA's `#` and `%` markers are comments in `.pf`, so there even a text that parses may be PEPA.
-    if first.kind != ErrorKind::Syntax && (likely == Notation::Pepa || !text.contains(['#', '%'])) {
+    // PEPA's markers are comments in `.pf`, and its arrays are names, so there even a text that parses may be PEPA.
+    if first.kind != ErrorKind::Syntax && likely == Notation::Pepa {
         return Err(first);
     }
 
@@ -36,7 +36,7 @@ pub fn recognise(text: &str, assignments: &[Assignment], likely: Notation) -> Re
     match other.read(text, assignments) {
         Ok(model) => Ok((other, model)),
         // Without a hint, the notation that made sense of more of the text is the one meant.
-        Err(second) if likely == Notation::Pf && reach(&second) > reach(&first) && ends_like_pepa(text) => Err(second),
+        Err(second) if likely == Notation::Pf && reach(&second) >= reach(&first) && ends_like_pepa(text) => Err(second),
         Err(_) => Err(first),
     }
 }

@@ -64,6 +64,8 @@ pub struct Service {
     pub exponential: bool,
     /// Whether the mean is that of all a job's visits together.
     pub is_demand: bool,
+    /// For a distribution with phases, the condition that its arguments are possible ones.
+    pub is_valid: Option<Expr>,
 }
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use prodform_algebra::Rational;
 use prodform_analysis::{Finding, Kind};
 use prodform_chain::Obstacle;
 use prodform_formats::Identifiers;
@@ -272,7 +273,11 @@ impl Flattener<'_> {
             Rate::Fixed(_, Some(expr)) => {
                 let text = self.model.show(expr);
                 let text = if text.contains(' ') { format!("({text})") } else { text };
-                if factor == 1.0 { text } else { format!("{factor}*{text}") }
+                match Rational::simplest_near(factor, 1e-15) {
+                    _ if factor == 1.0 => text,
+                    Some(fraction) => format!("{fraction}*{text}"),
+                    None => format!("{factor:?}*{text}"),
+                }
             }
             Rate::Fixed(value, None) => {
                 self.note(offer.channel, "has rates within an array that are written as numbers".into());

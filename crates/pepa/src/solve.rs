@@ -62,6 +62,15 @@ pub fn solve(instance: &Instance, pepa: &Pepa, options: Options, lumping: Lumpin
     for (minimised, part, copies) in parts {
         let solver = Solver { instance, options, copies, counts_states: is_lumpable };
         let (mut piece, sizes) = solver.solve(part, minimised, lumping)?;
+        if let Some(array) =
+            piece.system.components.iter().find(|own| own.copies > 1 && piece.solution.verdict == Verdict::ProductForm)
+        {
+            let message = format!(
+                "an array such as {} has one factor as a whole: its copies need not be independent of each other",
+                array.name
+            );
+            findings.push(Kind::Lumped.about(array.number.into(), message));
+        }
         findings.append(&mut piece.solution.findings);
         all_sizes.push(sizes);
         pieces.push(piece);

@@ -174,6 +174,13 @@ impl<'a, T: Field> Routing<'a, T> {
     ) -> Result<Stop<T>, ModelError> {
         let (service, _, _, span) = self.network.stop(station, class);
         let service = service.ok_or_else(|| self.no_service((station, class)))?;
+        if service
+            .is_valid
+            .is_some_and(|own| prodform_model::Domain::holds(&self.instance.exact(), own, &[]) == Ok(false))
+        {
+            let help = "probabilities lie between 0 and 1, rates are positive, and a number of phases is whole";
+            return Err(ErrorKind::Value.at(span, "no distribution has these arguments").help(help));
+        }
         let mean = (self.value)(service.mean, span)?.unwrap_or_else(T::zero);
         Ok(Stop {
             station,

@@ -13,7 +13,7 @@
 //! ```
 
 use prodform_model::network::{Arrivals, Discipline, Effect, Population, Route, Routes, Service, Station, Stop};
-use prodform_model::{Comparison, ErrorKind, Expr, Name, Node};
+use prodform_model::{Builtin, Comparison, ErrorKind, Expr, Exprs, Name, Node};
 
 use super::lexer::Kind;
 use super::{Parsed, Parser};
@@ -187,6 +187,7 @@ impl Parser<'_> {
             mean,
             exponential: is_one_phase || matches!(form, "rate" | "time" | "demand"),
             is_demand: form == "demand",
+            is_valid: has_phases.then(|| valid_phases(exprs, form, &values)),
         }))
     }
 
@@ -257,4 +258,28 @@ impl Parser<'_> {
         };
         Ok(Some((station, effect)))
     }
+}
+
+/// The condition that probabilities lie in 0..1, rates are positive, and a number of phases is whole.
+fn valid_phases(exprs: &mut Exprs, form: &str, arguments: &[Expr]) -> Expr {
+    let (zero, one, mut tests) = (exprs.integer(0), exprs.integer(1), Vec::new());
+    for (at, &value) in arguments.iter().enumerate() {
+        match (form, at % 2, at) {
+            ("erlang", _, 0) => {
+                let argument = exprs.list(&[value]);
+                tests.extend([
+                    (Comparison::Equal, value, exprs.add(Node::Builtin(Builtin::Floor, argument))),
+                    (Comparison::AtLeast, value, one),
+                ]);
+            }
+            ("erlang", ..) => {}
+            ("hyperexp", _, 0) | ("coxian", 1, _) => {
+                tests.extend([(Comparison::AtLeast, value, zero), (Comparison::AtMost, value, one)])
+            }
+            _ => tests.push((Comparison::Greater, value, zero)),
+        }
+    }
+    let tests: Vec<Expr> =
+        tests.into_iter().map(|(comparison, a, b)| exprs.add(Node::Compare(comparison, a, b))).collect();
+    exprs.chain(Node::All, &tests)
 }

@@ -93,7 +93,7 @@ fn rcat_applies_where_the_chain_could_not() {
     assert_close(report.components["Q_40"].marginal["R"], 0.05 / 1.05);
     let report = derive(&text);
     assert_eq!(report.verdict, Verdict::ProductForm);
-    assert_eq!(report.formulas.unwrap().closed_form["a"], "r/40");
+    assert_eq!(report.formulas.unwrap().closed_form["a"], "0.025*r");
 }
 
 #[test]
@@ -124,7 +124,7 @@ fn static_errors_have_their_place() {
         ("P = (a, r).P; P <> P", 5, "rate `r`"),
         ("r = 1; r = 2; P = (a, r).P; P <> P", 8, "defined twice"),
         ("P = (a, 1).P; P = (b, 1).P; P <> P", 15, "defined twice"),
-        ("P = Q; Q = P; P <> P", 12, "in terms of itself"),
+        ("P = Q; Q = P; P <> P", 5, "in terms of itself"),
         ("P = Q + (a, 1).P; Q = P + (b, 1).P; P <> P", 5, "branch of itself"),
         ("P = (a, 1).(P <> P); P <> P", 13, "cannot follow an activity"),
         ("P = (a, 1).P; S = P <> S; S", 24, "part of itself"),

@@ -234,3 +234,14 @@ fn jsim_servers_that_are_not_plain_are_refused() {
         assert!(refusal(&changed).message().contains(cause));
     }
 }
+
+#[test]
+fn impossible_phase_types_are_refused() {
+    for service in ["hyperexp(1.5, 1, 2)", "coxian(1, 2, 3)", "erlang(0.5, 1)", "hyperexp(0.1, -9, 2)"] {
+        let own = model(&format!("arrivals 0.1 -> A\nstation A ps {service}"), &[]);
+        assert!(
+            own.solve(&prodform::Settings::default()).unwrap_err().message().contains("no distribution"),
+            "{service}"
+        );
+    }
+}
