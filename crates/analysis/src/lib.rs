@@ -1,5 +1,6 @@
 //! The product-form theorems, and the choice among them.
 
+mod approximate;
 mod component;
 mod derive;
 mod distribution;

@@ -17,6 +17,8 @@ pub struct Options {
     pub max_states: usize,
     /// Whether to fall back on the joint chain where the theorems do not apply.
     pub use_chain: bool,
+    /// Whether a part that nearly meets the conditions gets the product-form approximation.
+    pub approximate: bool,
     /// How many probabilities of each queue of a closed network to keep.
     pub listed: usize,
 }
@@ -34,6 +36,7 @@ pub enum Basis {
     Rcat,
     Ercat,
     CriticalSections,
+    Approximation,
     JointChain,
     Stability,
     #[default]
@@ -51,6 +54,8 @@ pub struct PartSolution {
     /// One for each component if there is a product form, else none.
     pub factors: Vec<Factor>,
     pub answer: Option<Answer>,
+    /// Of an approximation, the largest relative gap between the flows into and out of a state.
+    pub residual: Option<f64>,
 }
 
 pub struct Factor {
@@ -94,6 +99,7 @@ impl PartSolution {
             iterations: 0,
             factors: Vec::new(),
             answer: None,
+            residual: None,
         }
     }
 

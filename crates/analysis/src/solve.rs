@@ -2,6 +2,7 @@
 
 use prodform_model::{Algebra, Instance, ModelError};
 
+use crate::approximate::{approximate, note_residual};
 use crate::component::Builder;
 use crate::finding::{Kind, Verdict};
 use crate::joint;
@@ -16,7 +17,14 @@ pub fn solve(instance: &Instance, options: Options) -> Result<Solution, ModelErr
     let (builder, layout) = (Builder::new(&algebra, options.max_states), Layout::new(instance.model));
     let solve_part = |part| {
         let setting = Setting { builder: &builder, layout: &layout, part };
-        match crate::rcat::solve::solve(setting, options) {
+        let mut outcome = crate::rcat::solve::solve(setting, options);
+        if let (Outcome::Failed(failure), true) = (&mut outcome, options.approximate) {
+            match approximate(setting, options)? {
+                Ok(solution) => return Ok(solution),
+                Err(why) => failure.findings.push(why),
+            }
+        }
+        match outcome {
             Outcome::Final(solution) => Ok(solution),
             Outcome::Unnormalised(solution) if !options.use_chain => Ok(solution),
             Outcome::Failed(failure) if !options.use_chain => {
@@ -36,7 +44,9 @@ pub fn solve(instance: &Instance, options: Options) -> Result<Solution, ModelErr
     if verdict == Verdict::NoEquilibrium {
         parts.iter_mut().for_each(|part| (part.answer, part.factors, part.rates) = (None, Vec::new(), Vec::new()));
     }
-    Ok(Solution { verdict, layout, parts })
+    let mut solution = Solution { verdict, layout, parts };
+    note_residual(instance, &mut solution, options);
+    Ok(solution)
 }
 
 fn declare_deadlock(parts: &mut [PartSolution]) {

@@ -1,7 +1,7 @@
 //! Picks the method for each independent part: the theorems first, then the chain, lumped if it is large.
 
 use prodform_analysis::{
-    self as analysis, Distribution, Finding, Kind, Law, Options, PartSolution, Verdict, from_fate,
+    self as analysis, Basis, Distribution, Finding, Kind, Law, Options, PartSolution, Verdict, from_fate,
 };
 use prodform_chain::{Obstacle, Residual, check_dynamics, solve_dynamics};
 use prodform_model::pepa::Pepa;
@@ -62,6 +62,7 @@ pub fn solve(instance: &Instance, pepa: &Pepa, options: Options, lumping: Lumpin
     for (minimised, part, copies) in parts {
         let solver = Solver { instance, options, copies, counts_states: is_lumpable };
         let (mut piece, sizes) = solver.solve(part, minimised, lumping)?;
+        findings.append(&mut piece.solution.findings);
         if let Some(array) =
             piece.system.components.iter().find(|own| own.copies > 1 && piece.solution.verdict == Verdict::ProductForm)
         {
@@ -71,7 +72,7 @@ pub fn solve(instance: &Instance, pepa: &Pepa, options: Options, lumping: Lumpin
             );
             findings.push(Kind::Lumped.about(array.number.into(), message));
         }
-        findings.append(&mut piece.solution.findings);
+
         all_sizes.push(sizes);
         pieces.push(piece);
     }
@@ -142,7 +143,10 @@ impl Solver<'_> {
                 solution = analysis::solve(instance, self.options)?;
             }
             let (model, translation) = (instance.model, Translation { model: instance.model, flat: &flat, system });
-            let is_whole = solution.verdict == Verdict::ProductForm
+            let is_whole = solution
+                .parts
+                .iter()
+                .all(|part| part.verdict == Verdict::ProductForm || part.basis == Basis::Approximation)
                 && model.component_ids().all(|id| solution.queue(id).is_none() && solution.marginal(id).is_some());
             let mut findings: Vec<_> = solution
                 .parts

@@ -5,6 +5,7 @@ use prodform_formats::{write_jmva, write_pmif, write_pnml, write_process_nodes};
 use prodform_model::network::{Network, Tabulated};
 use prodform_model::{Assignment, ErrorKind, Instance, ModelError};
 
+use crate::export::write_chain;
 use crate::model::stations;
 use crate::settings::Settings;
 use crate::source::Source;
@@ -27,6 +28,14 @@ pub enum Format {
     Pnml,
     /// PEPA, for a finite model.
     Pepa,
+    /// The transitions of the joint chain, as PRISM's `.tra` file.
+    PrismTransitions,
+    /// Its states, as PRISM's `.sta` file.
+    PrismStates,
+    /// Its initial and deadlocked states, as PRISM's `.lab` file.
+    PrismLabels,
+    /// Its generator, in the coordinate format of Matrix Market.
+    MatrixMarket,
 }
 
 pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<String, ModelError> {
@@ -38,7 +47,12 @@ pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<S
         return Err(ErrorKind::Unsupported.error(message).help("convert without them, and define them in the result"));
     }
     let write_pepa = |instance: &Instance| prodform_pepa::write_pepa(instance, settings.max_states);
+    let write_chain = |instance: &Instance| write_chain(instance, format, settings.max_states);
+    let is_chain =
+        matches!(format, Format::PrismTransitions | Format::PrismStates | Format::PrismLabels | Format::MatrixMarket);
     match (format, &model.pepa, stations(instance, &settings)) {
+        (_, _, Some(own)) if is_chain => own.ask_processes(&own.exact_processes()?, &write_chain),
+        _ if is_chain => write_chain(instance),
         (Format::Pepa, Some(_), _) => Ok(source.text.clone()),
         (Format::Pf | Format::Processes, Some(terms), _) => crate::pepa::flat_text(instance, terms),
         (_, Some(_), _) => Err(cannot_hold(format, "PEPA")),

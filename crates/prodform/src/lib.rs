@@ -30,6 +30,7 @@
 
 mod convert;
 mod error;
+mod export;
 mod model;
 mod network;
 mod pepa;

@@ -177,7 +177,7 @@ impl Model {
                 return Ok(Report { explanation: explained()?, ..solved_net(instance, net, settings, false)? });
             }
             let solve = |instance: &Instance| {
-                Ok(report::from_solution(instance, &analysis::solve(instance, settings.options())?, settings))
+                Ok(report::from_solution(instance, &analysis::solve(instance, settings.options_to_solve())?, settings))
             };
             let Some(stations) = stations(instance, settings) else {
                 let mut report = solve(instance)?;

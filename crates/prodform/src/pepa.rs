@@ -10,7 +10,7 @@ use crate::report::{self, Report};
 use crate::settings::Settings;
 
 pub fn solve(instance: &Instance, pepa: &Pepa, settings: &Settings, verifies: bool) -> Result<Report, ModelError> {
-    let solved = prodform_pepa::solve(instance, pepa, settings.options(), settings.lumping.into())?;
+    let solved = prodform_pepa::solve(instance, pepa, settings.options_to_solve(), settings.lumping.into())?;
     let verification = verifies.then(|| report::pepa_verification(instance, &solved, settings)).transpose()?;
     Ok(Report { verification, ..report::from_pepa(instance, &solved, settings) })
 }

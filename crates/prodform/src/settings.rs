@@ -94,8 +94,8 @@ impl Settings {
         Self { repairs, ..self }
     }
 
-    /// Whether a network of stations that is too large for the exact methods gets a labelled approximation.
-    /// By default it gets no numbers.
+    /// Whether a model that nearly meets RCAT's conditions, or a network of stations that is too large for the exact
+    /// methods, gets a labelled approximation. By default it gets exact numbers or none.
     #[must_use]
     pub fn approximate(self, approximate: bool) -> Self {
         Self { approximate, ..self }
@@ -119,11 +119,17 @@ impl Settings {
         10.0 * self.tolerance.max(1e-11)
     }
 
+    /// For `solve` alone: nothing else may take an approximation for a result.
+    pub(crate) fn options_to_solve(&self) -> prodform_analysis::Options {
+        prodform_analysis::Options { approximate: self.approximate, ..self.options() }
+    }
+
     pub(crate) fn options(&self) -> prodform_analysis::Options {
         prodform_analysis::Options {
             tolerance: self.tolerance,
             max_states: self.max_states,
             use_chain: true,
+            approximate: false,
             listed: self.states,
         }
     }

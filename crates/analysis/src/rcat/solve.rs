@@ -54,8 +54,17 @@ impl From<Finding> for Halt {
     }
 }
 
-/// Repeats the attempt, with larger cuts, for as long as a cut-off component asks for that.
 pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
+    repeat_attempts(setting, options, false)
+}
+
+/// As if the conditions held. The findings say where they do not.
+pub fn solve_leniently(setting: Setting, options: crate::Options) -> Outcome {
+    repeat_attempts(setting, options, true)
+}
+
+/// Repeats the attempt, with larger cuts, for as long as a cut-off component asks for that.
+fn repeat_attempts(setting: Setting, options: crate::Options, is_lenient: bool) -> Outcome {
     let mut radii: FxHashMap<ComponentId, i64> = FxHashMap::default();
     let mut previous = None;
     loop {
@@ -76,8 +85,13 @@ pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
             }
         };
         system.components.iter_mut().for_each(Isolated::confirm_return);
-        let mut attempt =
-            Attempt { system: &system, tolerance: options.tolerance, wanted_radii: Vec::new(), unbounded: None };
+        let mut attempt = Attempt {
+            system: &system,
+            tolerance: options.tolerance,
+            is_lenient,
+            wanted_radii: Vec::new(),
+            unbounded: None,
+        };
         let outcome = match attempt.run() {
             Ok(Outcome::Unnormalised(solution)) => super::closed::normalise_queues(&system, solution, options),
             Ok(outcome) => outcome,
@@ -106,6 +120,7 @@ pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
 struct Attempt<'s, 'a> {
     system: &'s System<'a, f64>,
     tolerance: f64,
+    is_lenient: bool,
     wanted_radii: Vec<(ComponentId, i64)>,
     /// A component that was found to reach infinitely many states among its partners.
     unbounded: Option<ComponentId>,
@@ -145,7 +160,8 @@ impl<'s, 'a> Attempt<'s, 'a> {
         }
 
         let mut extension = None;
-        if !irregular.is_empty() || system.setting.has_sections() {
+        let is_excused = self.is_lenient && !saturated && !rates.closed;
+        if (!irregular.is_empty() && !is_excused) || system.setting.has_sections() {
             let lasting = irregular.iter().copied().filter(|&action| system.is_lasting(action)).collect();
             match judge.extension(&lasting).map_err(Halt::Invalid)? {
                 Ok((found, gap)) if !saturated => {
@@ -170,6 +186,9 @@ impl<'s, 'a> Attempt<'s, 'a> {
         }
 
         let mut solution = self.product_form(&rates, &loaded, &stability, &irregular, extension.as_ref())?;
+        if is_excused {
+            solution.findings = judgement.findings;
+        }
         let errors = self.note_errors(&mut solution, &loaded, &stability, &cuts, judgement.accepted_gap)?;
         solution.answer = match extension {
             Some(Extension::Exclusion(exclusion)) => {
@@ -318,6 +337,7 @@ impl<'s, 'a> Attempt<'s, 'a> {
             iterations: rates.iterations,
             factors,
             answer: None,
+            residual: None,
         })
     }
 

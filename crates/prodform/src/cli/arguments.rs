@@ -58,6 +58,15 @@ enum Target {
     Gpmif,
     Pnml,
     Pepa,
+    /// The joint chain's transitions, for PRISM
+    #[value(alias = "prism")]
+    Tra,
+    /// Its states
+    Sta,
+    /// Its labels
+    Lab,
+    /// Its generator, as Matrix Market
+    Mtx,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -82,6 +91,10 @@ impl Convert {
             Target::Pmif => Format::Pmif,
             Target::Pnml => Format::Pnml,
             Target::Pepa => Format::Pepa,
+            Target::Tra => Format::PrismTransitions,
+            Target::Sta => Format::PrismStates,
+            Target::Lab => Format::PrismLabels,
+            Target::Mtx => Format::MatrixMarket,
             Target::Gpmif => Format::Gpmif,
         })
     }
@@ -132,7 +145,7 @@ pub struct Solve {
     /// Find values of these parameters that give a product form
     #[arg(long, value_name = "NAME,...")]
     pub free: Vec<String>,
-    /// Where a network of stations is too large for the exact methods, give an estimate with bounds
+    /// Give a labelled approximation where RCAT nearly holds, or stations are too many for the exact methods
     #[arg(long)]
     pub approximate: bool,
     #[command(flatten)]

@@ -165,6 +165,9 @@ fn factors(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Wr
         return Ok(());
     }
     match report.log_normalising_constant {
+        _ if report.verdict == Verdict::Undecided && report.accuracy.as_ref().is_some_and(|own| own.approximate) => {
+            writeln!(out, "\nFactors (their product only approximates the joint probability)")?
+        }
         Some(0.0) => writeln!(out, "\nFactors (their product is the joint probability)")?,
         Some(constant) => writeln!(out, "\nFactors (divide their product by G, where log G = {})", number(constant))?,
         None => writeln!(out, "\nFactors (not normalised)")?,

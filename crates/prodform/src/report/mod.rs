@@ -106,7 +106,7 @@ pub struct ComponentReport {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Accuracy {
-    /// Whether the numbers rest on a truncation or on conditions that hold only within the tolerance.
+    /// Whether the numbers rest on a truncation, or on conditions that hold only nearly.
     pub approximate: bool,
     /// An estimate of the relative error of the measures.
     pub measures: f64,
@@ -114,6 +114,9 @@ pub struct Accuracy {
     pub rates: f64,
     /// The most iterations that any set of rate equations took.
     pub iterations: usize,
+    /// For a product-form approximation, the largest relative gap between the flows into and out of a state.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual: Option<f64>,
 }
 
 /// The check of a product form against the global balance equations.

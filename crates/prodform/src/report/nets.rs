@@ -66,7 +66,8 @@ pub fn from_net(instance: &Instance, net: &Net, solution: NetSolution, settings:
     report.rates = Map::new(fed.map(|((name, flow), _)| (name, *flow)));
     report.joint_states = answer.markings;
     let approximate = solution.findings.iter().any(|finding| finding.kind == Kind::Inexact);
-    report.accuracy = Some(Accuracy { approximate, measures: answer.error, rates: answer.error, iterations: 0 });
+    report.accuracy =
+        Some(Accuracy { approximate, measures: answer.error, rates: answer.error, iterations: 0, residual: None });
     report
 }
 

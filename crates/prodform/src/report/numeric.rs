@@ -48,6 +48,7 @@ pub fn accuracy<'a>(
         approximate: findings.any(|finding| matches!(finding.kind, Kind::Truncated | Kind::Inexact)),
         measures: parts.clone().filter_map(|part| Some(part.answer.as_ref()?.error)).reduce(f64::max)?,
         rates: parts.clone().map(|part| part.rate_error).fold(0.0, f64::max),
+        residual: parts.clone().filter_map(|part| part.residual).reduce(f64::max),
         iterations: parts.map(|part| part.iterations).max().unwrap_or(0),
     })
 }
@@ -57,6 +58,7 @@ pub fn basis_name(basis: Basis) -> &'static str {
         Basis::Rcat => "RCAT",
         Basis::Ercat => "the extended theorem (ERCAT)",
         Basis::CriticalSections => "the extended theorem (ERCAT) for critical sections",
+        Basis::Approximation => "a product-form APPROXIMATION, since RCAT only nearly holds",
         Basis::JointChain => "the joint chain",
         Basis::Stability => "the behaviour of the components far from zero",
         Basis::Nothing => "no theorem applies, and the joint chain is out of reach",

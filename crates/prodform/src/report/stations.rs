@@ -117,7 +117,7 @@ pub fn from_network(instance: &Instance, network: &Network, answer: &NetworkAnsw
     report.method = format!("the BCMP theorem; numbers from {}", answer.method.map_or("the factors", method_name));
     report.log_normalising_constant = answer.log_constant;
     let approximate = answer.method == Some(Method::Schweitzer);
-    report.accuracy = Some(Accuracy { approximate, measures: answer.error, rates: 0.0, iterations: 0 });
+    report.accuracy = Some(Accuracy { approximate, measures: answer.error, rates: 0.0, iterations: 0, residual: None });
     let component = |own: &StationMeasures| ComponentReport {
         utilisation: Some(own.utilisation),
         station: Some(Box::new(station(network, answer, &own.stops))),

@@ -3,6 +3,7 @@
 mod command_line;
 mod derivation;
 mod errors;
+mod export;
 mod extensions;
 mod known_answers;
 mod language;

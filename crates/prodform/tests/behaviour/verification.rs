@@ -40,8 +40,11 @@ fn a_perturbed_solution_is_rejected() {
     {
         let model = prodform_formats::read(&example(name), &[]).unwrap();
         let instance = Instance::new(&model, &[]).unwrap();
-        let solution =
-            solve(&instance, Options { tolerance: 1e-9, max_states: 10_000, use_chain: true, listed: 0 }).unwrap();
+        let solution = solve(
+            &instance,
+            Options { tolerance: 1e-9, max_states: 10_000, use_chain: true, approximate: false, listed: 0 },
+        )
+        .unwrap();
         let residual = |factor| verify(&instance, &solution, &Perturbed(&solution, factor), 10_000).unwrap()[0].largest;
         assert!(residual(1.0) < 1e-11, "{name}");
         assert!(residual(1.000_001) > 1e-7, "{name}");

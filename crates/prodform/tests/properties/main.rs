@@ -3,6 +3,7 @@
 //! `PRODFORM_SEEDS=100` multiplies the number of models by 100.
 
 mod agents;
+mod approximation;
 mod blocking;
 mod formulas;
 mod judge;
