@@ -39,6 +39,7 @@ mod repair;
 mod report;
 mod settings;
 mod source;
+mod study;
 
 pub use convert::Format;
 pub use error::{Error, ErrorKind};
@@ -50,3 +51,4 @@ pub use report::{
 };
 pub use settings::{Lumping, Settings};
 pub use source::Source;
+pub use study::{Goal, Grid, Sensitivities, Sensitivity, Sweep, SweepRow, Threshold};

@@ -22,8 +22,8 @@ const SEARCH_STARTS: u64 = 8;
 /// A checked model.
 #[derive(Clone, Debug)]
 pub struct Model {
-    source: Source,
-    inner: prodform_model::Model,
+    pub(crate) source: Source,
+    pub(crate) inner: prodform_model::Model,
 }
 
 impl Model {
@@ -159,37 +159,44 @@ impl Model {
     }
 
     fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
-        self.with_instance(assignments, |instance| {
-            if !instance.missing().is_empty() {
-                return self.derived(instance, settings);
-            }
-            let explained = || {
-                settings
-                    .explain
-                    .then(|| self.derived(instance, settings).map(|own| own.explanation))
-                    .transpose()
-                    .map(Option::unwrap_or_default)
-            };
-            if let Some(terms) = &instance.model.pepa {
-                return Ok(Report { explanation: explained()?, ..pepa::solve(instance, terms, settings, false)? });
-            }
-            if let Some(net) = &instance.model.net {
-                return Ok(Report { explanation: explained()?, ..solved_net(instance, net, settings, false)? });
-            }
-            let solve = |instance: &Instance| {
-                Ok(report::from_solution(instance, &analysis::solve(instance, settings.options_to_solve())?, settings))
-            };
-            let Some(stations) = stations(instance, settings) else {
-                let mut report = solve(instance)?;
-                if settings.explain {
-                    report.explanation = report::steps(analysis::derive(instance, settings.options(), true)?.steps);
-                }
-                report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
-                return Ok(report);
-            };
+        self.with_instance(assignments, |instance| self.solved(instance, assignments, settings))
+    }
 
-            Ok(Report { explanation: explained()?, ..stations.solve(&solve)? })
-        })
+    pub(crate) fn solved(
+        &self,
+        instance: &Instance,
+        assignments: &[Assignment],
+        settings: &Settings,
+    ) -> Result<Report, ModelError> {
+        if !instance.missing().is_empty() {
+            return self.derived(instance, settings);
+        }
+        let explained = || {
+            settings
+                .explain
+                .then(|| self.derived(instance, settings).map(|own| own.explanation))
+                .transpose()
+                .map(Option::unwrap_or_default)
+        };
+        if let Some(terms) = &instance.model.pepa {
+            return Ok(Report { explanation: explained()?, ..pepa::solve(instance, terms, settings, false)? });
+        }
+        if let Some(net) = &instance.model.net {
+            return Ok(Report { explanation: explained()?, ..solved_net(instance, net, settings, false)? });
+        }
+        let solve = |instance: &Instance| {
+            Ok(report::from_solution(instance, &analysis::solve(instance, settings.options_to_solve())?, settings))
+        };
+        let Some(stations) = stations(instance, settings) else {
+            let mut report = solve(instance)?;
+            if settings.explain {
+                report.explanation = report::steps(analysis::derive(instance, settings.options(), true)?.steps);
+            }
+            report.repairs = repairs(&self.source.text, assignments, instance, &report, settings);
+            return Ok(report);
+        };
+
+        Ok(Report { explanation: explained()?, ..stations.solve(&solve)? })
     }
 
     fn derived(&self, instance: &Instance, settings: &Settings) -> Result<Report, ModelError> {
@@ -238,7 +245,7 @@ impl Model {
         Ok(report)
     }
 
-    fn with_instance<T>(
+    pub(crate) fn with_instance<T>(
         &self,
         assignments: &[Assignment],
         work: impl FnOnce(&Instance) -> Result<T, ModelError>,

@@ -32,6 +32,10 @@ pub enum Command {
     Reverse(Common),
     /// Write the model in another format
     Convert(Convert),
+    /// Solve for many values of parameters, or find sensitivities and thresholds
+    Sweep(crate::sweep::Sweep),
+    /// Print a script that completes commands and options in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -123,7 +127,7 @@ pub struct Common {
     tolerance: Option<f64>,
     /// How many states of each marginal to list [default: 20 in JSON, else 6]
     #[arg(long, value_name = "N")]
-    states: Option<usize>,
+    pub states: Option<usize>,
     /// The most states that the joint chain may have [default: 2000000]
     #[arg(long, value_name = "N")]
     max_states: Option<usize>,
@@ -185,7 +189,7 @@ impl Explanation {
     }
 }
 
-fn split(text: &str) -> Result<(String, String), String> {
+pub fn split(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
 }
 

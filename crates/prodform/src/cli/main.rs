@@ -2,12 +2,13 @@
 
 mod arguments;
 mod output;
+mod sweep;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, Common, Language};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use prodform::{Error, Model, Report, Reversal};
 
 const NO_ANSWER: u8 = 1;
@@ -61,6 +62,12 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 Some((_, Ok(()))) => ExitCode::SUCCESS,
                 Some((path, Err(error))) => fail(&format!("error: cannot write {}: {error}", path.display())),
             })
+        }
+        Command::Sweep(sweep) => sweep.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "prodform", &mut script);
+            Ok(emit(true, |out| out.write_all(&script)))
         }
         Command::Verify(common) => {
             let settings = common.settings()?;

@@ -10,4 +10,5 @@ mod terminal;
 
 pub use export::{matlab, sympy};
 pub use latex::latex;
-pub use terminal::text;
+pub use layout::table;
+pub use terminal::{number, optional, text};

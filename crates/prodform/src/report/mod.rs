@@ -28,7 +28,7 @@ pub(crate) use verification::{from_residuals, verification};
 const MAX_FINDINGS_OF_A_KIND: usize = 50;
 
 /// Whether the model has a product form.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Verdict {
@@ -43,6 +43,19 @@ pub enum Verdict {
     Undecided,
     /// The model is unstable, deadlocks, or has more than one closed class.
     NoEquilibrium,
+}
+
+impl Verdict {
+    /// As in JSON, such as `product-form`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ProductForm => "product-form",
+            Self::Conditional => "conditional",
+            Self::NoProductForm => "no-product-form",
+            Self::Undecided => "undecided",
+            Self::NoEquilibrium => "no-equilibrium",
+        }
+    }
 }
 
 /// A reason for the verdict, or a caveat on the numbers.

@@ -15,5 +15,6 @@ mod reversal;
 mod shapes;
 mod stability;
 mod stations;
+mod studies;
 mod support;
 mod verification;

@@ -1,0 +1,136 @@
+//! `prodform sweep`: what-if studies.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{ArgGroup, Args};
+use prodform::{Error, Goal, Grid, Model, Settings};
+use serde::Serialize;
+
+use crate::arguments::{Common, split};
+use crate::{emit, fail, keep, output};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("study").required(true).args(["vary", "sensitivity", "find"])))]
+pub struct Sweep {
+    #[command(flatten)]
+    common: Common,
+    /// Solve for each of these values: FROM:TO:COUNT, or a list with commas (repeatable, for a grid)
+    #[arg(long, value_name = "NAME=VALUES", value_parser = split)]
+    vary: Vec<(String, String)>,
+    /// Give only these measures, such as P.mean or a.throughput (repeatable)
+    #[arg(long, value_name = "MEASURE", requires = "vary", allow_hyphen_values = true)]
+    show: Vec<String>,
+    /// Print the table as CSV
+    #[arg(long, conflicts_with = "json", requires = "vary")]
+    csv: bool,
+    /// Also plot the measures against the first parameter, as SVG
+    #[arg(long, value_name = "FILE", requires = "vary")]
+    plot: Option<PathBuf>,
+    /// Give the derivative of this measure by each parameter
+    #[arg(long, value_name = "MEASURE")]
+    sensitivity: Option<String>,
+    /// Find the value of this parameter at which the model saturates, or meets --target
+    #[arg(long, value_name = "NAME[=LOW:HIGH]", value_parser = sought)]
+    find: Option<Sought>,
+    /// The value that a measure should have
+    #[arg(long, value_name = "MEASURE=VALUE", requires = "find", value_parser = target)]
+    target: Option<Goal>,
+    /// Add a measure, such as 'busy=prob(P > 0 and Q > 0)' (repeatable)
+    #[arg(long, value_name = "NAME=EXPRESSION", value_parser = split)]
+    measure: Vec<(String, String)>,
+    /// Accept labelled approximations, as `solve` does
+    #[arg(long)]
+    approximate: bool,
+}
+
+#[derive(Clone)]
+struct Sought(String, Option<[f64; 2]>);
+
+fn decimal(text: &str) -> Result<f64, String> {
+    text.trim().replace('−', "-").parse().map_err(|_| format!("`{text}` is not a number"))
+}
+
+fn sought(text: &str) -> Result<Sought, String> {
+    let Some((name, range)) = text.split_once('=') else { return Ok(Sought(text.into(), None)) };
+    let (low, high) = range.split_once(':').ok_or("a range is written LOW:HIGH")?;
+    Ok(Sought(name.into(), Some([decimal(low)?, decimal(high)?])))
+}
+
+fn target(text: &str) -> Result<Goal, String> {
+    let (measure, value) = text.rsplit_once('=').ok_or("there is no `=`")?;
+    Ok(Goal::Target(measure.trim().into(), decimal(value)?))
+}
+
+impl Sweep {
+    pub fn run(&self) -> Result<ExitCode, Error> {
+        let grid = self.vary.iter().try_fold(Grid::default(), |grid, (name, values)| grid.vary(name, values))?;
+        let mut source =
+            self.measure.iter().fold(self.common.source()?, |source, (name, value)| source.measure(name, value));
+        // Reading may need a value, such as the size of a family, that only the grid gives.
+        for (name, values) in &self.vary {
+            source = source.set(name, values.split([':', ',']).next().unwrap_or(values))?;
+        }
+        let (model, settings) = (keep(Model::read(source)?), self.settings()?);
+        if let Some(measure) = &self.sensitivity {
+            let found = model.sensitivity(measure, &settings)?;
+            return Ok(self.present(found.value.is_some(), &found));
+        }
+        if let Some(Sought(parameter, range)) = &self.find {
+            let found = model.find(parameter, self.target.as_ref().unwrap_or(&Goal::Saturation), *range, &settings)?;
+            return Ok(self.present(found.value.is_some(), &found));
+        }
+        let mut sweep = model.sweep(&grid, &settings)?;
+        if !self.show.is_empty() {
+            // A comma separates names, unless it is part of one.
+            let is_known = |name: &&String| sweep.measures.contains(name);
+            let names = self.show.iter().flat_map(|own| {
+                if is_known(&own) { vec![own.as_str()] } else { own.split(',').map(str::trim).collect() }
+            });
+            let names: Vec<&str> = names.collect();
+            sweep = sweep.select(&names)?;
+        }
+        let answered = sweep.rows.iter().any(|row| row.measures.iter().any(Option::is_some));
+        let sweep = keep(sweep);
+        let status = if self.csv {
+            emit(answered, |out| out.write_all(sweep.to_csv().as_bytes()))
+        } else {
+            self.present(answered, sweep)
+        };
+        // The table comes first, so that a plot that fails loses nothing.
+        match self
+            .plot
+            .as_ref()
+            .filter(|_| answered)
+            .map(|path| Ok::<_, Error>((path, output::replace(path, &sweep.to_svg()?))))
+            .transpose()?
+        {
+            Some((path, Err(error))) => Ok(fail(&format!("error: cannot write {}: {error}", path.display()))),
+            _ => Ok(status),
+        }
+    }
+
+    /// Marginals are listed only if they are asked for.
+    fn settings(&self) -> Result<Settings, Error> {
+        let target =
+            self.target.iter().filter_map(|goal| if let Goal::Target(name, _) = goal { Some(name) } else { None });
+        let wants_states =
+            self.show.iter().chain(&self.sensitivity).chain(target).any(|name| name.contains(".marginal."));
+        self.common.settings()?.approximate(self.approximate).states(self.common.states.unwrap_or(if wants_states {
+            100
+        } else {
+            0
+        }))
+    }
+
+    fn present(&self, answered: bool, result: &(impl Display + Serialize)) -> ExitCode {
+        emit(answered, |out| match self.common.json {
+            true => {
+                serde_json::to_writer_pretty(&mut *out, result).map_err(io::Error::from).and_then(|()| writeln!(out))
+            }
+            false => write!(out, "{result}"),
+        })
+    }
+}

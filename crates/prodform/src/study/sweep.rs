@@ -1,0 +1,183 @@
+//! Solving a model at every point of a grid.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use prodform_analysis::map_all;
+use prodform_model::{Assignment, Interner};
+use serde::{Deserialize, Serialize};
+
+use super::{Grid, unknown_measure};
+use crate::error::{Error, ErrorKind};
+use crate::{Model, Settings, Verdict};
+
+/// The most numbers in the table.
+const MAX_CELLS: usize = 50_000_000;
+
+/// The result of [`Model::sweep`]. Its fields are the keys of its JSON form, and `Display` gives a table.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// The version of the JSON layout: 1.
+    pub format: u32,
+    /// The names of the parameters that vary.
+    pub parameters: Vec<String>,
+    /// The names of the measures, as in [`crate::Report::scalars`].
+    pub measures: Vec<String>,
+    /// One for each point.
+    pub rows: Vec<SweepRow>,
+}
+
+/// One point of a sweep.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SweepRow {
+    /// The values of the parameters.
+    pub parameters: Vec<f64>,
+    /// Absent if the model is invalid with these values, as with a negative rate.
+    pub verdict: Option<Verdict>,
+    /// The values of the measures.
+    pub measures: Vec<Option<f64>>,
+    /// Whether they are approximate.
+    pub approximate: bool,
+    /// Why there are none, or how approximate they are.
+    pub note: Option<String>,
+}
+
+impl Model {
+    /// Solves the model at every point of a grid, on threads. A point without an answer is a row that says why.
+    /// The table includes as many states of each marginal as [`Settings::states`] says.
+    ///
+    /// # Errors
+    /// If the model lacks a parameter of the grid, is invalid at every point, or the table would be too large.
+    pub fn sweep(&self, grid: &Grid, settings: &Settings) -> Result<Sweep, Error> {
+        self.sweep_with_progress(grid, settings, &|_| {})
+    }
+
+    /// Like [`Self::sweep`], and tells `progress` how many points are done, from any thread.
+    ///
+    /// # Errors
+    /// As for [`Self::sweep`].
+    pub fn sweep_with_progress(
+        &self,
+        grid: &Grid,
+        settings: &Settings,
+        progress: &(dyn Fn(usize) + Sync),
+    ) -> Result<Sweep, Error> {
+        let parameters = grid.axes.iter().map(|axis| self.known_parameter(&axis.0)).collect::<Result<_, _>>()?;
+        let (settings, points, done) = (settings.for_study(), grid.points(), AtomicUsize::new(0));
+        let batch = (points.len() / 64).clamp(1, 64);
+        let solve_batch = |number: usize| {
+            let (mut table, first) = (Table::default(), points.start + number * batch);
+            for point in first..points.end.min(first + batch) {
+                let values =
+                    grid.values(point).map(|(name, value)| Assignment { name: name.into(), value: value.clone() });
+                table.add(grid.values(point).map(|own| own.1.to_f64()).collect(), self.solve_at(values, &settings));
+                if table.names.count() * points.len() > MAX_CELLS {
+                    return Err(Error::new(
+                        ErrorKind::Limit,
+                        format!("the table would have more than {MAX_CELLS} numbers; use fewer points"),
+                    ));
+                }
+                progress(done.fetch_add(1, Ordering::Relaxed) + 1);
+            }
+            Ok((
+                table.error,
+                Sweep {
+                    format: 1,
+                    parameters: Vec::new(),
+                    measures: table.names.texts().map(String::from).collect(),
+                    rows: table.rows,
+                },
+            ))
+        };
+        let batches = map_all(0..points.len().div_ceil(batch), points.len() > 1, solve_batch);
+        let (errors, parts): (Vec<_>, Vec<_>) = batches.into_iter().collect::<Result<_, Error>>()?;
+        let sweep = Sweep { parameters, ..Sweep::concat(parts) };
+        let is_hopeless = grid.is_whole() && sweep.rows.iter().all(|row| row.verdict.is_none());
+        errors.into_iter().flatten().find(|_| is_hopeless).map_or(Ok(sweep), Err)
+    }
+}
+
+#[derive(Default)]
+struct Table {
+    names: Interner<usize>,
+    rows: Vec<SweepRow>,
+    error: Option<Error>,
+}
+
+impl Table {
+    fn add(&mut self, parameters: Vec<f64>, outcome: Result<crate::Report, Error>) {
+        let mut row = SweepRow {
+            parameters,
+            verdict: None,
+            measures: vec![None; self.names.count()],
+            approximate: false,
+            note: None,
+        };
+        match outcome {
+            Ok(report) => {
+                let mut name = String::with_capacity(64);
+                report.visit_scalars(&mut |parts, value| {
+                    name.clear();
+                    parts.iter().for_each(|part| name.extend([".", part]));
+                    let column = self.names.intern(&name[1..]);
+                    row.measures.resize(self.names.count(), None);
+                    row.measures[column] = Some(value);
+                });
+                (row.verdict, row.note) = (Some(report.verdict), report.caveat());
+                row.approximate = report.answered && row.note.is_some();
+            }
+            Err(error) => {
+                row.note = Some(error.message().into());
+                self.error.get_or_insert(error);
+            }
+        }
+        self.rows.push(row);
+    }
+}
+
+impl Sweep {
+    /// Joins the sweeps of the [parts](Grid::part) of one grid, in order.
+    pub fn concat(parts: impl IntoIterator<Item = Self>) -> Self {
+        let (mut names, mut rows, mut parameters) = (Interner::<usize>::default(), Vec::new(), Vec::new());
+        for mut part in parts {
+            let columns: Vec<usize> = part.measures.iter().map(|name| names.intern(name)).collect();
+            let is_aligned = columns.iter().copied().eq(0..columns.len());
+            for row in part.rows.iter_mut().filter(|_| !is_aligned) {
+                let own = std::mem::replace(&mut row.measures, vec![None; names.count()]);
+                columns.iter().zip(own).for_each(|(&column, value)| row.measures[column] = value);
+            }
+            rows.append(&mut part.rows);
+            parameters = part.parameters;
+        }
+        rows.iter_mut().for_each(|row| row.measures.resize(names.count(), None));
+        Self { format: 1, parameters, measures: names.texts().map(String::from).collect(), rows }
+    }
+
+    /// Keeps only these measures, in this order.
+    ///
+    /// # Errors
+    /// If there are measures, but not one of these.
+    pub fn select(mut self, measures: &[impl AsRef<str>]) -> Result<Self, Error> {
+        let column = |name: &str| match self.measures.iter().position(|own| own == name) {
+            None if !self.measures.is_empty() => Err(unknown_measure(name, self.measures.iter().map(String::as_str))),
+            found => Ok(found),
+        };
+        let columns = measures.iter().map(|name| column(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
+        self.rows
+            .iter_mut()
+            .for_each(|row| row.measures = columns.iter().map(|&column| *row.measures.get(column?)?).collect());
+        Ok(Self { measures: measures.iter().map(|name| name.as_ref().into()).collect(), ..self })
+    }
+
+    /// The few columns that a table or a plot shows: all, or else the named measures and means.
+    pub(super) fn headline(&self, most: usize) -> Vec<usize> {
+        let with = |wanted: &dyn Fn(&str) -> bool| {
+            Vec::from_iter((0..self.measures.len()).filter(|&at| wanted(&self.measures[at])).take(most))
+        };
+        let is_main = |name: &str| !name.contains('.') || name.ends_with(".mean") || name.ends_with(".population");
+        Some(with(&is_main))
+            .filter(|main| !main.is_empty() && self.measures.len() > most)
+            .unwrap_or_else(|| with(&|_| true))
+    }
+}
