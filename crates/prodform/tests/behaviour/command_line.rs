@@ -70,6 +70,25 @@ fn json_comes_from_standard_input_with_the_options_applied() {
     crate::support::assert_close(report["measures"]["all"].as_f64().unwrap(), 1.0 / 3.0 + 0.2);
 }
 
+/// A picture is written elsewhere, and if the manual has it, must be the same.
+fn run_documented(command: &str) -> String {
+    let quoted_or_not = |(at, part): (usize, &str)| {
+        if at % 2 == 1 { vec![part.to_owned()] } else { part.split_whitespace().map(String::from).collect() }
+    };
+    let mut words: Vec<String> = command.split('\'').enumerate().flat_map(quoted_or_not).skip(2).collect();
+    let draft = format!("{}/documented.svg", env!("CARGO_TARGET_TMPDIR"));
+    let picture =
+        words.iter_mut().find(|word| word.ends_with(".svg")).map(|word| std::mem::replace(word, draft.clone()));
+    let (status, output, errors) = run(&words.iter().map(String::as_str).collect::<Vec<_>>(), "");
+    assert!(status < 2, "{command}\n{errors}");
+    if let Some(kept) = picture.filter(|path| path.starts_with("docs/")) {
+        let [kept, drawn] =
+            [root().join(kept), draft.into()].map(|path| std::fs::read_to_string(path).unwrap().replace('\r', ""));
+        assert!(kept == drawn, "run this again: {command}");
+    }
+    output
+}
+
 /// In the README and the manual, a `console` block is one command and what it prints, or the start of that.
 #[test]
 fn the_documented_outputs_are_current() {
@@ -81,7 +100,7 @@ fn the_documented_outputs_are_current() {
     for page in pages.filter(|page| page.extension().is_some_and(|extension| extension == "md")) {
         for block in std::fs::read_to_string(&page).unwrap().split("```console\n").skip(1) {
             let (command, shown) = block.split("```").next().unwrap().split_once('\n').unwrap();
-            let output = run(&command.split(' ').skip(2).collect::<Vec<_>>(), "").1;
+            let output = run_documented(command);
             let mut rest = output.as_str();
             for part in shown.split("...\n") {
                 rest =
