@@ -5,6 +5,7 @@ mod derivation;
 mod errors;
 mod export;
 mod extensions;
+mod interruptions;
 mod known_answers;
 mod language;
 mod measures;

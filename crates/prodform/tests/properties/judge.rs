@@ -6,8 +6,9 @@ use prodform_chain::{Equilibrium, Fate, Obstacle, Separability};
 use prodform_model::Instance;
 
 pub fn seeds(count: u64) -> impl Iterator<Item = Rng> {
-    let scale = std::env::var("PRODFORM_SEEDS").map_or(1, |scale| scale.parse().unwrap());
-    (0..count * scale).map(Rng::with_seed)
+    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+    let first = setting("PRODFORM_FIRST_SEED", 0);
+    (first..first + count * setting("PRODFORM_SEEDS", 1)).map(Rng::with_seed)
 }
 
 /// A number with two decimals.
