@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 /// Work on fewer rules than this is not worth starting threads for.
 const PARALLEL_RULES: usize = 20_000;
+const UNSHARED: u32 = u32::MAX;
 
 #[derive(Clone, Debug, Default)]
 pub struct Part {
@@ -35,7 +36,7 @@ impl Layout {
         let mut layout = Self {
             parts: Vec::new(),
             places: vec![(0, 0); model.components.len()],
-            action_slots: vec![0; model.actions.len()],
+            action_slots: vec![UNSHARED; model.actions.len()],
         };
         for (set, number) in partition.into_sets().into_iter().zip(0..) {
             set.iter().zip(0..).for_each(|(&component, slot)| layout.places[component] = (number, slot));
@@ -61,6 +62,12 @@ impl Layout {
     #[inline]
     pub fn slot(&self, action: ActionId) -> usize {
         self.action_slots[action.index()] as usize
+    }
+
+    /// Like [`Self::slot`], for an action that may not be shared.
+    #[inline]
+    pub fn slot_if_shared(&self, action: ActionId) -> Option<usize> {
+        Some(self.slot(action)).filter(|&slot| slot != UNSHARED as usize)
     }
 }
 

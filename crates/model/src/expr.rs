@@ -149,6 +149,11 @@ impl Exprs {
         &self.items[list.start as usize..][..list.len()]
     }
 
+    #[inline]
+    pub fn is_literal(&self, expr: Expr) -> bool {
+        matches!(self.node(expr), Node::Decimal(..) | Node::LongNumber(_))
+    }
+
     /// The value of a literal.
     pub fn literal(&self, expr: Expr) -> Option<Rational> {
         match self.node(expr) {

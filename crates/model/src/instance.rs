@@ -8,6 +8,12 @@ use crate::expr::Node;
 use crate::model::{Model, Rule};
 use crate::names::Name;
 
+/// Those that a float holds exactly.
+const POWERS_OF_TEN: [f64; 23] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20,
+    1e21, 1e22,
+];
+
 /// A value that takes the place of a parameter's definition.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Assignment {
@@ -95,7 +101,7 @@ impl<'a> Instance<'a> {
     /// The rate or weight of a rule, computed exactly and then rounded. `None` if it is zero.
     pub fn rate(&self, rule: &Rule, scope: &[(Name, Rational)]) -> Result<Option<f64>, ModelError> {
         if let Node::Decimal(mantissa @ 1.., exponent @ -22..=0) = self.model.exprs.node(rule.rate) {
-            return Ok(Some(mantissa as f64 / 10f64.powi((-exponent).into())));
+            return Ok(Some(mantissa as f64 / POWERS_OF_TEN[usize::from(exponent.unsigned_abs())]));
         }
         let value =
             evaluate(&self.exact(), rule.rate, scope).map_err(|fault| fault.at(rule.span, &self.model.names))?;

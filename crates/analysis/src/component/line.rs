@@ -121,14 +121,37 @@ impl<'a> Builder<'a> {
         choice.iter().map(|transition| Coefficient::new(self.algebra, &weight(transition) / &total)).collect()
     }
 
+    /// For a rule over one unsigned index, with a positive constant rate, that does the same at all positive levels:
+    /// that rate, and its step at level 0 and above. A step is `None` where the rule does not apply.
+    pub fn uniform_move(&self, rule: &Rule) -> Option<(f64, [Option<i8>; 2])> {
+        let steps = self.steps(rule)?;
+        let at = |level: i64| steps.iter().find(|(levels, _)| levels.contains(&level)).and_then(|(_, step)| *step);
+        let (empty, busy) = (at(0), at(1));
+        let is_smooth = |edge: i64| !(2..=FAR).contains(&edge) || at(edge) == busy;
+        let is_uniform = steps
+            .iter()
+            .all(|(levels, step)| step.is_some() && is_smooth(*levels.start()) && is_smooth(levels.end() + 1));
+        (is_uniform && !self.rate_varies(rule)).then_some(())?;
+        Some((self.algebra.instance.rate(rule, &[]).ok()??, [empty, busy]))
+    }
+
+    fn steps(&self, rule: &Rule) -> Option<&Steps> {
+        let signed = self.algebra.instance.model.process(rule.process).signed;
+        self.steps[rule.step.index()][usize::from(signed)].get_or_init(|| self.steps_of(rule)).as_ref()
+    }
+
+    fn rate_varies(&self, rule: &Rule) -> bool {
+        let (model, mut varies) = (self.algebra.instance.model, false);
+        if !model.exprs.is_literal(rule.rate) {
+            let is_variable = |node| model.step(rule).variables().any(|variable| node == Node::Name(variable));
+            model.exprs.walk(rule.rate, &mut |_, node| varies |= is_variable(node));
+        }
+        varies
+    }
+
     fn add_terms<S: Scalar>(&self, label: Label<'a>, terms: &mut Vec<Term<'a, S>>) -> Option<()> {
-        let (model, rule) = (self.algebra.instance.model, label.rule);
-        let signed = model.process(rule.process).signed;
-        let steps = self.steps[rule.step.index()][usize::from(signed)].get_or_init(|| self.steps_of(rule)).as_ref()?;
-        let mut varies = false;
-        model
-            .exprs
-            .walk(rule.rate, &mut |_, node| varies |= model.step(rule).variables().any(|v| node == Node::Name(v)));
+        let rule = label.rule;
+        let (steps, varies) = (self.steps(rule)?, self.rate_varies(rule));
         for (levels, step) in steps {
             let mut add = |levels, rate: Result<Option<Coefficient<S>>, ()>| match rate {
                 Ok(None) => {}

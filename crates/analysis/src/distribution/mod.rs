@@ -128,8 +128,9 @@ impl Distribution {
     /// The `count` states nearest zero.
     pub fn nearest(&self, count: usize) -> Vec<(State, f64)> {
         let slack = match self {
-            Self::Table(table) if count > 0 => table.disorder(),
-            _ => 0,
+            _ if count == 0 => return Vec::new(),
+            Self::Table(table) => table.disorder(),
+            Self::Runs(_) => 0,
         };
         let mut states: Vec<_> = self.states().take(count.saturating_add(slack)).collect();
         states.sort_by(|(a, _), (b, _)| (a.distance_from_zero(), a).cmp(&(b.distance_from_zero(), b)));

@@ -194,6 +194,7 @@ impl Run {
 
     pub fn mass(&self, range: &RangeInclusive<i64>) -> Wide {
         match self.decay {
+            Decay::Geometric { .. } if self.length == 1 && range.contains(&self.anchor) => self.weight,
             Decay::Geometric { .. } => self.moments(range, 0.0)[0],
             Decay::Series(_) => self.sum(range, |_| 1.0),
         }

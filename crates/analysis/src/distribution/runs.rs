@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use prodform_algebra::{FAR, Formula, Rational};
 use prodform_model::{ProcessId, State};
 use prodform_numeric::{Wide, relative_gap};
+use smallvec::SmallVec;
 
 use super::run::{Decay, MAX_TERMS, Margin, Run, Series, Terms};
 use super::{ALL_LEVELS, Centre, Moments, Traffic, add_moments};
@@ -53,8 +54,20 @@ impl Runs {
         runs.iter().all(|run| !run.weight.ln().is_nan()).then_some(Self { process: diagram.nodes[0].process, runs })
     }
 
+    /// What [`Self::new`] gives for a queue that starts empty and has these constant rates.
+    pub fn geometric(process: ProcessId, up: f64, down: f64) -> Self {
+        let (ratio, slack) = (up / down, (down - up) / down);
+        let single = |anchor, weight| {
+            let decay = Decay::Geometric { ratio: 1.0, slack: 0.0 };
+            Run { node: usize::from(anchor > 0), anchor, step: 1, length: 1, weight, decay }
+        };
+        let first = Wide::from(ratio);
+        let tail = Run { length: FAR, decay: Decay::Geometric { ratio, slack }, ..single(2, first * first) };
+        Self { process, runs: vec![single(0, Wide::ONE), single(1, first), tail] }
+    }
+
     pub fn normalised(mut self) -> Option<Self> {
-        let masses: Vec<Wide> = self.runs.iter().map(mass).collect();
+        let masses: SmallVec<[Wide; 4]> = self.runs.iter().map(mass).collect();
         let total: Wide = masses.iter().copied().sum();
         // Past a series too long to multiply out, the weights are only bounds, which must not matter.
         let is_bound = |run: &Run| matches!(run.decay, Decay::Series(_)) && run.length > MAX_TERMS && !run.is_endless();
@@ -64,18 +77,21 @@ impl Runs {
         (total.ln().is_finite() && (bounded / total).to_f64() < 1e-60).then_some(self)
     }
 
-    fn run_at(&self, state: &State) -> Option<&Run> {
-        let level = state.index(0);
+    fn run_at(&self, level: i64) -> Option<&Run> {
         let run = self.runs.get(self.runs.partition_point(|run| *run.levels().end() < level))?;
-        (state.process == self.process && run.levels().contains(&level)).then_some(run)
+        run.levels().contains(&level).then_some(run)
+    }
+
+    fn weight_at(&self, level: i64) -> Wide {
+        self.run_at(level).map_or(Wide::ZERO, |run| run.weight_at((level - run.anchor).abs()))
     }
 
     pub fn weight(&self, state: &State) -> Wide {
-        self.run_at(state).map_or(Wide::ZERO, |run| run.weight_at((state.index(0) - run.anchor).abs()))
+        if state.process == self.process { self.weight_at(state.index(0)) } else { Wide::ZERO }
     }
 
     pub fn node_of(&self, state: &State) -> Option<usize> {
-        self.run_at(state).map(|run| run.node)
+        self.run_at(state.index(0)).filter(|_| state.process == self.process).map(|run| run.node)
     }
 
     pub fn is_endless(&self) -> bool {
@@ -136,7 +152,7 @@ impl Runs {
     }
 
     pub fn formula(&self) -> Option<String> {
-        let at = |level| self.weight(&State::at(self.process, level));
+        let at = |level| self.weight_at(level);
         let mut pieces: Vec<(RangeInclusive<i64>, Piece)> = Vec::new();
         for run in &self.runs {
             let (first, last) = run.levels().into_inner();
@@ -145,8 +161,8 @@ impl Runs {
                 _ if run.length == 1 => Piece::Single,
                 Decay::Geometric { ratio, .. } => Piece::Geometric(ratio.powi(run.step as i32)),
             };
-            let link = (first != -FAR).then(|| (at(first) / at(first - 1)).to_f64());
-            let continues = |ratio: f64| link.is_some_and(|link| relative_gap(link, ratio) < 1e-12);
+            let continues =
+                |ratio: f64| first != -FAR && relative_gap((at(first) / at(first - 1)).to_f64(), ratio) < 1e-12;
             match (pieces.last_mut(), &piece) {
                 (Some((levels, Piece::Geometric(ratio))), Piece::Single) if continues(*ratio) => {
                     *levels = *levels.start()..=last

@@ -25,7 +25,7 @@ fn merged(mut flows: Vec<(ActionId, f64)>) -> Vec<(ActionId, f64)> {
     flows
 }
 
-fn answer(law: Law, throughputs: Vec<(ActionId, f64)>, log_constant: f64) -> Answer {
+pub fn answer(law: Law, throughputs: Vec<(ActionId, f64)>, log_constant: f64) -> Answer {
     let at_rest = throughputs.iter().all(|&(_, flow)| flow == 0.0);
     Answer { law, throughputs, error: 0.0, log_constant: Some(log_constant), at_rest }
 }

@@ -10,11 +10,13 @@ use prodform_algebra::FAR;
 use smallvec::SmallVec;
 
 use super::system::System;
-use crate::component::{Diagram, Shape, Transition};
+use crate::component::{Diagram, Isolated, Shape, Transition};
 use crate::scalar::Level;
 
 /// The unknown whose value is always 1.
 pub const ONE: u32 = 0;
+/// The first guess for a ratio of probabilities.
+pub const FIRST_RATIO: f64 = 1e-3;
 
 /// `factor * value[first] * value[second]`.
 #[derive(Clone, Copy, Debug)]
@@ -30,12 +32,26 @@ pub struct Multiple {
     pub unknown: u32,
 }
 
+impl Multiple {
+    pub fn constant(factor: f64) -> Self {
+        Self { factor, unknown: ONE }
+    }
+}
+
+pub struct Block<'s, 'a> {
+    pub component: &'s Isolated<'a, f64>,
+    /// An input that only asks permission has no effect, and gets any rate.
+    pub inputs: Vec<Multiple>,
+    /// Which outputs are unknowns.
+    pub lasting: Vec<bool>,
+}
+
 #[derive(Clone, Debug)]
 pub enum Equation {
     /// A sum of terms, divided by another unless that is empty.
     Quotient { unknown: u32, above: Range<u32>, below: Range<u32> },
     /// The outputs of a component, which are consecutive unknowns.
-    Block { component: u32, unknowns: Range<u32> },
+    Block { block: u32, unknowns: Range<u32> },
 }
 
 impl Equation {
@@ -48,9 +64,9 @@ impl Equation {
 }
 
 pub struct Equations<'s, 'a> {
-    pub system: &'s System<'a, f64>,
     pub equations: Vec<Equation>,
     pub terms: Vec<Term>,
+    pub blocks: Vec<Block<'s, 'a>>,
     /// By action.
     pub rates: Vec<Multiple>,
     /// A first guess for each unknown, low so as to approach the least solution.
@@ -66,37 +82,89 @@ struct Reading {
 }
 
 impl<'s, 'a> Equations<'s, 'a> {
+    pub fn empty(actions: usize) -> Self {
+        let rates = vec![Multiple::constant(0.0); actions];
+        Self { equations: Vec::new(), terms: Vec::new(), blocks: Vec::new(), rates, start: vec![1.0] }
+    }
+
     /// If `saturating`, an overloaded queue sends only what it can serve; the equations are then slower.
     pub fn new(system: &'s System<'a, f64>, saturating: bool) -> Self {
-        let rates = vec![Multiple { factor: 0.0, unknown: ONE }; system.lasting.len()];
-        let mut all = Self { system, equations: Vec::new(), terms: Vec::new(), rates, start: vec![1.0] };
-        let (mut ratios, mut readings) = (Vec::new(), Vec::new());
+        Writer { system, all: Self::empty(system.lasting.len()) }.write(saturating)
+    }
+
+    pub fn new_unknown(&mut self, start: f64) -> u32 {
+        self.start.push(start);
+        self.start.len() as u32 - 1
+    }
+
+    /// Adds the terms of a sum of rates, each times an unknown.
+    pub fn add_sum(&mut self, rates: impl Iterator<Item = Multiple>, times: u32) -> Range<u32> {
+        let (first, mut constant) = (self.terms.len() as u32, 0.0);
+        for Multiple { factor, unknown } in rates {
+            if unknown == ONE {
+                constant += factor
+            } else {
+                self.terms.push(Term { factor, unknowns: [unknown, times] })
+            }
+        }
+        if constant > 0.0 {
+            self.terms.push(Term { factor: constant, unknowns: [ONE, times] });
+        }
+        first..self.terms.len() as u32
+    }
+
+    pub fn terms(&self, range: &Range<u32>) -> &[Term] {
+        &self.terms[range.start as usize..range.end as usize]
+    }
+
+    /// The unknowns that an equation uses, perhaps more than once.
+    pub fn arguments(&self, equation: &Equation) -> impl Iterator<Item = u32> {
+        let (above, below, inputs): (&[Term], &[Term], &[Multiple]) = match equation {
+            Equation::Quotient { above, below, .. } => (self.terms(above), self.terms(below), &[]),
+            Equation::Block { block, .. } => (&[], &[], &self.blocks[*block as usize].inputs),
+        };
+        let in_terms = above.iter().chain(below).flat_map(|term| &term.unknowns).copied();
+        in_terms.chain(inputs.iter().map(|rate| rate.unknown)).filter(|&unknown| unknown != ONE)
+    }
+}
+
+/// Reads the equations off the components' diagrams.
+struct Writer<'s, 'a> {
+    system: &'s System<'a, f64>,
+    all: Equations<'s, 'a>,
+}
+
+impl<'s, 'a> Writer<'s, 'a> {
+    fn write(mut self, saturating: bool) -> Equations<'s, 'a> {
+        let (system, mut ratios, mut readings) = (self.system, Vec::new(), Vec::new());
         for (component, isolated) in (0..).zip(&system.components).filter(|(_, c)| !c.diagram.outputs.is_empty()) {
             match isolated.shape {
-                Shape::BirthDeath if !saturating => all.name_unknowns(component, &mut ratios, &mut readings),
-                _ => all.add_block(component),
+                Shape::BirthDeath if !saturating => self.name_unknowns(component, &mut ratios, &mut readings),
+                _ => self.add_block(isolated),
             }
         }
         for (component, level, step, unknown) in ratios {
             let diagram = &system.components[component as usize].diagram;
-            let above = all.add_terms(diagram, level, step, None, ONE);
-            let below = all.add_terms(diagram, level + i64::from(step), -step, None, ONE);
-            all.equations.push(Equation::Quotient { unknown, above, below });
+            let above = self.add_terms(diagram, level, step, None, ONE);
+            let below = self.add_terms(diagram, level + i64::from(step), -step, None, ONE);
+            self.all.equations.push(Equation::Quotient { unknown, above, below });
         }
         for Reading { component, output, level, ratios } in readings {
-            let (diagram, first) = (&system.components[component as usize].diagram, all.terms.len() as u32);
+            let (diagram, first) = (&system.components[component as usize].diagram, self.all.terms.len() as u32);
             for (step, ratio) in [(1, ratios[0]), (-1, ratios[1]), (0, Some(ONE))] {
-                ratio.map(|ratio| all.add_terms(diagram, level + i64::from(step), -step, Some(output as usize), ratio));
+                ratio
+                    .map(|ratio| self.add_terms(diagram, level + i64::from(step), -step, Some(output as usize), ratio));
             }
-            let unknown = all.rates[system.setting.layout.slot(diagram.outputs[output as usize])].unknown;
-            all.equations.push(Equation::Quotient { unknown, above: first..all.terms.len() as u32, below: 0..0 });
+            let unknown = self.all.rates[system.setting.layout.slot(diagram.outputs[output as usize])].unknown;
+            let above = first..self.all.terms.len() as u32;
+            self.all.equations.push(Equation::Quotient { unknown, above, below: 0..0 });
         }
-        all
-    }
-
-    fn new_unknown(&mut self, start: f64) -> u32 {
-        self.start.push(start);
-        self.start.len() as u32 - 1
+        for block in &mut self.all.blocks {
+            let diagram = &block.component.diagram;
+            let rates = system.setting.pick(&self.all.rates, &diagram.inputs).into_iter().zip(diagram.visible_inputs());
+            block.inputs = rates.map(|(rate, visible)| if visible { rate } else { Multiple::constant(1.0) }).collect();
+        }
+        self.all
     }
 
     fn slow_rate(diagram: &Diagram<f64>) -> f64 {
@@ -104,15 +172,18 @@ impl<'s, 'a> Equations<'s, 'a> {
         1e-3 * own.map(|t| t.coefficient.at(Level::at(0))).reduce(f64::min).unwrap_or(1.0)
     }
 
-    fn add_block(&mut self, component: u32) {
-        let diagram = &self.system.components[component as usize].diagram;
-        let (first, start) = (self.start.len() as u32, Self::slow_rate(diagram));
+    fn add_block(&mut self, isolated: &'s Isolated<'a, f64>) {
+        let diagram = &isolated.diagram;
+        let (first, start) = (self.all.start.len() as u32, Self::slow_rate(diagram));
         for &action in diagram.outputs.iter().filter(|&&action| self.system.is_lasting(action)) {
-            self.rates[self.system.setting.layout.slot(action)] =
-                Multiple { factor: 1.0, unknown: self.new_unknown(start) };
+            self.all.rates[self.system.setting.layout.slot(action)] =
+                Multiple { factor: 1.0, unknown: self.all.new_unknown(start) };
         }
-        if self.start.len() as u32 > first {
-            self.equations.push(Equation::Block { component, unknowns: first..self.start.len() as u32 });
+        if self.all.start.len() as u32 > first {
+            let block = self.all.blocks.len() as u32;
+            let lasting = self.system.setting.pick(&self.system.lasting, &diagram.outputs);
+            self.all.blocks.push(Block { component: isolated, inputs: Vec::new(), lasting });
+            self.all.equations.push(Equation::Block { block, unknowns: first..self.all.start.len() as u32 });
         }
     }
 
@@ -137,7 +208,7 @@ impl<'s, 'a> Equations<'s, 'a> {
             entering.sort_by_key(|&(output, ..)| output);
             let own_ratios = [1, -1].map(|step| {
                 entering.iter().any(|entry| entry.1 == step).then(|| {
-                    let unknown = self.new_unknown(1e-3);
+                    let unknown = self.all.new_unknown(FIRST_RATIO);
                     ratios.push((component, level, step, unknown));
                     unknown
                 })
@@ -150,9 +221,9 @@ impl<'s, 'a> Equations<'s, 'a> {
                     Multiple { factor, unknown: own_ratios[usize::from(step < 0)].filter(|_| step != 0).unwrap_or(ONE) }
                 } else {
                     readings.push(Reading { component, output: output as u32, level, ratios: own_ratios });
-                    Multiple { factor: 1.0, unknown: self.new_unknown(Self::slow_rate(diagram)) }
+                    Multiple { factor: 1.0, unknown: self.all.new_unknown(Self::slow_rate(diagram)) }
                 };
-                self.rates[self.system.setting.layout.slot(diagram.outputs[output])] = rate;
+                self.all.rates[self.system.setting.layout.slot(diagram.outputs[output])] = rate;
             }
             if !done.contains(&false) {
                 break;
@@ -174,8 +245,8 @@ impl<'s, 'a> Equations<'s, 'a> {
                 let entering = entering.filter(|t| t.label.output() == Some(output));
                 if !done[output] && entering.clone().all(is_loop) {
                     let factor = entering.map(|t| t.coefficient.at(Level::at(level))).sum();
-                    self.rates[self.system.setting.layout.slot(diagram.outputs[output])] =
-                        Multiple { factor, unknown: ONE };
+                    self.all.rates[self.system.setting.layout.slot(diagram.outputs[output])] =
+                        Multiple::constant(factor);
                     done[output] = true;
                 }
             }
@@ -191,49 +262,14 @@ impl<'s, 'a> Equations<'s, 'a> {
         output: Option<usize>,
         times: u32,
     ) -> Range<u32> {
-        let (first, mut constant) = (self.terms.len() as u32, 0.0);
         let moves = diagram.node_at(level).map_or(&[][..], |node| diagram.from(node));
-        for transition in moves.iter().filter(|t| t.step == step && (output.is_none() || t.label.output() == output)) {
-            let input = transition
-                .label
-                .input()
-                .map(|input| self.rates[self.system.setting.layout.slot(diagram.inputs[input])]);
-            let Multiple { factor, unknown } = input.unwrap_or(Multiple { factor: 1.0, unknown: ONE });
-            let factor = factor * transition.coefficient.at(Level::at(level));
-            if unknown == ONE {
-                constant += factor
-            } else {
-                self.terms.push(Term { factor, unknowns: [unknown, times] })
-            }
-        }
-        if constant > 0.0 {
-            self.terms.push(Term { factor: constant, unknowns: [ONE, times] });
-        }
-        first..self.terms.len() as u32
-    }
-
-    pub fn terms(&self, range: &Range<u32>) -> &[Term] {
-        &self.terms[range.start as usize..range.end as usize]
-    }
-
-    /// The rates of a block's inputs. One that only asks permission has no effect, and gets any rate.
-    pub fn block_inputs(&self, component: u32) -> Vec<Multiple> {
-        let diagram = &self.system.components[component as usize].diagram;
-        let rates = self.system.setting.pick(&self.rates, &diagram.inputs).into_iter().zip(diagram.visible_inputs());
-        rates.map(|(rate, visible)| if visible { rate } else { Multiple { factor: 1.0, unknown: ONE } }).collect()
-    }
-
-    /// The unknowns that an equation uses, perhaps more than once.
-    pub fn arguments(&self, equation: &Equation) -> SmallVec<[u32; 16]> {
-        let mut used: SmallVec<[u32; 16]> = match equation {
-            Equation::Quotient { above, below, .. } => {
-                self.terms(above).iter().chain(self.terms(below)).flat_map(|term| term.unknowns).collect()
-            }
-            Equation::Block { component, .. } => {
-                self.block_inputs(*component).iter().map(|rate| rate.unknown).collect()
-            }
+        let moves = moves.iter().filter(|t| t.step == step && (output.is_none() || t.label.output() == output));
+        let rate = |transition: &Transition<f64>| {
+            let slot = transition.label.input().map(|input| self.system.setting.layout.slot(diagram.inputs[input]));
+            let input = slot.map_or(Multiple::constant(1.0), |slot| self.all.rates[slot]);
+            Multiple { factor: input.factor * transition.coefficient.at(Level::at(level)), ..input }
         };
-        used.retain(|unknown| *unknown != ONE);
-        used
+        let rates: SmallVec<[Multiple; 16]> = moves.map(rate).collect();
+        self.all.add_sum(rates.into_iter(), times)
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use prodform_numeric::{Sparse, System};
 
-use super::equations::{Equation, Equations, Multiple, Term};
+use super::equations::{Block, Equation, Equations, Multiple, Term};
 use crate::component::Isolated;
 
 /// Marks a factor that is not an unknown of this set.
@@ -23,7 +23,7 @@ pub struct Known {
 enum Local<'s, 'a> {
     Quotient(Range<usize>, Range<usize>),
     /// Each input with the relative error of its factor, and which outputs are unknowns.
-    Block(&'s Isolated<'a, f64>, Vec<(Multiple, f64)>, Vec<bool>),
+    Block(&'s Isolated<'a, f64>, Box<[(Multiple, f64)]>, Box<[bool]>),
     /// The scale of a closed network is free, so one unknown is held at 1.
     Pinned,
 }
@@ -72,14 +72,13 @@ impl<'s, 'a> Feedback<'s, 'a> {
                     set.quotient_noise = set.quotient_noise.max(noise);
                     Local::Quotient(above, below)
                 }
-                &Equation::Block { component, .. } => {
-                    let isolated = &all.system.components[component as usize];
+                &Equation::Block { block, .. } => {
+                    let Block { component, inputs, lasting } = &all.blocks[block as usize];
                     let input = |rate: Multiple| {
                         let (unknown, value, error) = localise(rate.unknown);
                         (Multiple { factor: rate.factor * value, unknown }, error)
                     };
-                    let lasting = all.system.setting.pick(&all.system.lasting, &isolated.diagram.outputs);
-                    Local::Block(isolated, all.block_inputs(component).into_iter().map(input).collect(), lasting)
+                    Local::Block(component, inputs.iter().copied().map(input).collect(), lasting.as_slice().into())
                 }
             };
             set.equations.push((set.unknowns.len(), local));

@@ -24,6 +24,7 @@ mod feedback;
 mod frontier;
 mod judge;
 pub mod occupancy;
+mod plain;
 pub mod rates;
 pub mod solve;
 pub mod stability;

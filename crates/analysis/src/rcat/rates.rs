@@ -2,7 +2,7 @@
 
 use prodform_numeric::{FixedPoint, Sparse, Stop, System as _, relative_gap, solve_fixed_point, strong_components};
 
-use super::equations::{Equation, Equations};
+use super::equations::Equations;
 use super::feedback::{Feedback, Known};
 use super::system::System;
 use crate::part::map_all;
@@ -22,10 +22,13 @@ pub struct Rates {
 }
 
 pub fn solve(system: &System<f64>, saturating: bool) -> Result<Rates, Stop> {
-    let all = Equations::new(system, saturating);
-    let mut owner = vec![0; all.start.len()];
-    all.equations.iter().enumerate().for_each(|(at, equation)| owner[equation.unknowns()].fill(at));
-    let uses = |equation: &Equation| all.arguments(equation).into_iter().map(|unknown| (owner[unknown as usize], ()));
+    solve_equations(&Equations::new(system, saturating), system.setting.part.is_large, saturating)
+}
+
+pub fn solve_equations(all: &Equations, is_large: bool, saturating: bool) -> Result<Rates, Stop> {
+    let mut owner = vec![0u32; all.start.len()];
+    all.equations.iter().zip(0..).for_each(|(equation, at)| owner[equation.unknowns()].fill(at));
+    let uses = |equation| all.arguments(equation).map(|unknown| (owner[unknown as usize] as usize, ()));
     let graph = Sparse::from_rows(all.equations.iter().map(uses));
     let sets = strong_components(&graph);
 
@@ -49,9 +52,9 @@ pub fn solve(system: &System<f64>, saturating: bool) -> Result<Rates, Stop> {
             let position = |unknown: u32| Some(place[unknown as usize]).filter(|p| p.0 == set as u32).map(|p| p.1);
             let members = sets.columns(set);
             let cyclic = members.len() > 1 || graph.columns(members[0] as usize).contains(&members[0]);
-            solve_set(&all, Feedback::new(&all, members, position, &known), cyclic, saturating, position)
+            solve_set(all, Feedback::new(all, members, position, &known), cyclic, saturating, position)
         };
-        for solved in map_all(wave, system.setting.part.is_large && wave.len() > 1, solve_set) {
+        for solved in map_all(wave, is_large && wave.len() > 1, solve_set) {
             let (unknowns, solution, singular) = solved?;
             for ((unknown, value), error) in unknowns.into_iter().zip(solution.values).zip(solution.errors) {
                 (known.values[unknown], known.errors[unknown]) = (value, error);

@@ -23,6 +23,8 @@ use crate::solution::{Basis, Factor, PartSolution};
 
 /// An error beyond this gets a finding of its own.
 const NOTABLE_ERROR: f64 = 1e-7;
+/// No answer claims a smaller one.
+pub const LEAST_ERROR: f64 = 1e-15;
 const FIRST_RADIUS: i64 = 64;
 
 pub enum Outcome {
@@ -56,6 +58,9 @@ impl From<Finding> for Halt {
 
 /// Repeats the attempt, with larger cuts, for as long as a cut-off component asks for that.
 pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
+    if let Some(solution) = super::plain::solve(setting) {
+        return Outcome::Final(solution);
+    }
     let mut radii: FxHashMap<ComponentId, i64> = FxHashMap::default();
     let mut previous = None;
     loop {
@@ -359,7 +364,7 @@ impl<'s, 'a> Attempt<'s, 'a> {
             solution.verdict = solution.verdict.max(if conclusive { Verdict::ProductForm } else { Verdict::Undecided });
             total = total.max(cut.error);
         }
-        Ok(total.max(1e-15))
+        Ok(total.max(LEAST_ERROR))
     }
 }
 

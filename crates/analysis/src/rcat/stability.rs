@@ -14,9 +14,9 @@ use crate::finding::{Finding, Kind, rounded};
 use crate::scalar::Level;
 
 /// Exact arithmetic is used once rounding could put this relative error into one minus the load.
-const TOLERABLE_ERROR: f64 = 1e-8;
+pub const TOLERABLE_ERROR: f64 = 1e-8;
 /// Reversed rates that differ by less than this may differ by rounding alone.
-const ROUNDING: f64 = 1e-13;
+pub const ROUNDING: f64 = 1e-13;
 /// Feedback is taken to magnify a tolerated gap up to this at most.
 const MAX_MAGNIFIED_GAP: f64 = 1e-4;
 
@@ -66,11 +66,16 @@ fn owes_load_to_resets(driven: &Driven<f64>) -> bool {
             || speed(1) <= speed(-1) * (1.0 + 1e-9))
 }
 
+/// The relative error of a load, given those of the rates of the inputs.
+pub fn load_error(inputs: impl Iterator<Item = f64>) -> f64 {
+    2.0 * inputs.fold(0.0, f64::max) + 4.0 * f64::EPSILON
+}
+
 fn by_load(system: &System<f64>, rates: &Rates, loaded: &[Loaded], gap: f64) -> Vec<Stability> {
     let error = |at: usize| {
         let inputs =
             system.components[at].diagram.inputs.iter().map(|&action| rates.errors[system.setting.layout.slot(action)]);
-        2.0 * inputs.fold(0.0, f64::max) + 4.0 * f64::EPSILON
+        load_error(inputs)
     };
     let slack = |at: usize| 1.0 - loaded[at].load.unwrap_or(0.0);
     let gap_at = |at: usize| if system.components[at].diagram.inputs.is_empty() { 0.0 } else { gap };

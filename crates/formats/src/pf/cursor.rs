@@ -91,10 +91,15 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// The text from the current token on.
+    pub fn rest(&self) -> &'a str {
+        &self.text[self.token.start..]
+    }
+
     /// The text from the current token up to and including the first `stop`, if that comes soon.
     #[inline]
     pub fn phrase(&self, stop: u8) -> Option<&'a str> {
-        let rest = &self.text[self.token.start..];
+        let rest = self.rest();
         rest.get(..=rest.bytes().take(MAX_PHRASE).position(|byte| byte == stop)?)
     }
 

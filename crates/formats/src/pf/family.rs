@@ -34,6 +34,10 @@ impl<'a> Families<'a> {
         self.bindings.iter().rev().find(|(name, _)| name == variable).map(|&(_, value)| value)
     }
 
+    pub fn is_inside(&self) -> bool {
+        !self.bindings.is_empty()
+    }
+
     /// Whether a piece of text means the same here as outside any family.
     #[inline]
     pub fn is_plain(&self, text: &str) -> bool {

@@ -138,20 +138,37 @@ pub fn is_minus(character: char) -> bool {
 }
 
 #[inline]
+pub fn ascii_word_length(text: &str) -> usize {
+    const IN_WORD: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0u8);
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+            byte += 1;
+        }
+        table
+    };
+    text.bytes().position(|byte| !IN_WORD[usize::from(byte)]).unwrap_or(text.len())
+}
+
+#[inline]
 fn word(text: &str, start: usize) -> (Kind, usize) {
     let rest = &text[start..];
-    let mut length = rest.bytes().position(|b| !(b.is_ascii_alphanumeric() || b == b'_')).unwrap_or(rest.len());
+    let mut length = ascii_word_length(rest);
     if rest.as_bytes().get(length).is_some_and(|byte| !byte.is_ascii()) {
         length = rest.find(|c| !super::spelling::continues_word(c)).unwrap_or(rest.len());
     }
-    let kind = match &rest[..length] {
+    (kind_of_word(&rest[..length]), length)
+}
+
+#[inline]
+pub fn kind_of_word(word: &str) -> Kind {
+    match word {
         "infinity" | "infty" => Kind::Infinity,
         "and" => Kind::And,
         "or" => Kind::Or,
         "not" => Kind::Not,
         _ => Kind::Word,
-    };
-    (kind, length)
+    }
 }
 
 fn quoted_length(bytes: &[u8]) -> Option<usize> {

@@ -30,6 +30,7 @@
 mod blocks;
 mod cursor;
 mod expression;
+mod familiar;
 mod family;
 mod lexer;
 mod nets;
@@ -57,6 +58,7 @@ struct Parser<'a> {
     /// A large model repeats `(n+1)` and `n > 0` a million times, so each spelling is parsed once.
     known_indices: FxHashMap<&'a str, List>,
     known_guards: FxHashMap<&'a str, (Expr, usize)>,
+    known_forms: familiar::Forms<'a>,
     blocks: blocks::Blocks,
     context: Context,
     nesting: usize,
@@ -73,6 +75,7 @@ impl<'a> Parser<'a> {
             families: Families::new(assignments),
             known_indices: FxHashMap::default(),
             known_guards: FxHashMap::default(),
+            known_forms: Default::default(),
             blocks: Default::default(),
             context: Context::Plain,
             nesting: 0,

@@ -15,7 +15,10 @@ impl Parser<'_> {
             if self.cursor.take(closing) {
                 return Ok(());
             }
-            self.statement()?;
+            if self.familiar_rules() {
+                continue;
+            }
+            self.learning_form(Self::statement)?;
             let next = self.cursor.token.kind;
             if next != closing && next != Kind::LineEnd && next != Kind::Semicolon {
                 return Err(self.cursor.unexpected("the end of the statement"));
@@ -206,6 +209,9 @@ impl Parser<'_> {
             return Err(self.cursor.unexpected("the shared actions in braces, such as `{a, b}`"));
         }
         while self.cursor.token.kind != Kind::CloseCurly {
+            if self.familiar_actions() {
+                continue;
+            }
             let ((names, ranged), span) = self.spanned(|parser| parser.names("an action or `}`"))?;
             let (before, actions) = (self.draft.shared.len(), &mut self.draft.action_names);
             if ranged {

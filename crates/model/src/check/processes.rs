@@ -45,6 +45,7 @@ pub fn group_rules(draft: &mut Draft) -> Result<Vec<Process>, ModelError> {
     Ok(processes)
 }
 
+#[inline]
 fn check_use(
     draft: &Draft,
     all: &[Process],

@@ -76,6 +76,7 @@ pub fn actions(model: &Model, shared: &[(ActionId, Span)]) -> Result<Vec<Action>
     Ok(actions)
 }
 
+#[inline]
 fn enrol(
     model: &Model,
     action: &mut Action,

@@ -116,6 +116,9 @@ pub fn find_open_names(model: &mut Model) -> Result<(), ModelError> {
         let initial = model.component(component).initial;
         model.exprs.items(initial.indices).iter().try_for_each(|&index| uses.note(index, &[], initial.span))?;
         for rule in model.rules_of(component) {
+            if seen_steps[rule.step.index()] && model.exprs.is_literal(rule.rate) {
+                continue;
+            }
             let step = model.step(rule);
             let variables: SmallVec<[Name; 4]> = step.variables().collect();
             uses.note(rule.rate, &variables, rule.span)?;

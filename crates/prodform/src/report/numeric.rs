@@ -17,17 +17,9 @@ pub fn from_solution(instance: &Instance, solution: &Solution, settings: &Settin
     report.method = method(solution);
     report.answered = solution.is_answered();
 
-    let mut rates: Vec<_> = solution.parts.iter().flat_map(|part| &part.rates).collect();
-    rates.sort_by_key(|(action, _)| action);
-    report.rates = Map::new(rates.into_iter().map(|&(action, rate)| (model.action_names.text(action), rate)));
-    if let Some(totals) = solution.throughputs(model.actions.len()) {
-        report.throughputs =
-            Map::new(model.action_ids().map(|action| (model.action_names.text(action), totals[action.index()])));
-    }
-    let own = map_all(0..model.components.len(), model.components.len() > 2_000, |at| {
-        component(model, solution, at.into(), settings.states)
-    });
-    report.components = Map::new(model.components.iter().zip(own).filter_map(|(c, own)| Some((c.name.as_str(), own?))));
+    report.rates = rates(model, solution);
+    report.throughputs = throughputs(model, solution).unwrap_or_default();
+    report.components = components(model, solution, settings.states);
     note_infinite_moments(model, &mut report);
     if report.answered {
         add_measures(instance, solution, &mut report);
@@ -47,6 +39,30 @@ pub fn from_solution(instance: &Instance, solution: &Solution, settings: &Settin
         iterations: solution.parts.iter().map(|part| part.iterations).max().unwrap_or(0),
     });
     report
+}
+
+fn rates(model: &Model, solution: &Solution) -> Map<f64> {
+    let mut rates: Vec<_> = solution.parts.iter().flat_map(|part| &part.rates).collect();
+    rates.sort_by_key(|(action, _)| action);
+    let names = rates.iter().map(|(action, _)| model.action_names.text(*action));
+    Map::naming(rates.iter().map(|(_, rate)| *rate).collect(), names)
+}
+
+fn throughputs(model: &Model, solution: &Solution) -> Option<Map<f64>> {
+    let (totals, actions) = (solution.throughputs(model.actions.len())?, Vec::from_iter(model.action_ids()));
+    let names = actions.iter().map(|&action| model.action_names.text(action));
+    Some(Map::naming(actions.iter().map(|action| totals[action.index()]).collect(), names))
+}
+
+fn components(model: &Model, solution: &Solution, count: usize) -> Map<ComponentReport> {
+    let is_solved = |&id: &ComponentId| marginal(solution, id).is_some() || solution.factor(id).is_some();
+    let solved: Vec<ComponentId> = model.component_ids().filter(is_solved).collect();
+    let reports = map_all(&solved, solved.len() > 2_000, |&id| component(model, solution, id, count));
+    Map::naming(reports, solved.iter().map(|&id| model.component(id).name.as_str()))
+}
+
+fn marginal(solution: &Solution, id: ComponentId) -> Option<&Distribution> {
+    solution.marginal(id).filter(|_| solution.queue(id).is_none())
 }
 
 pub fn basis_name(basis: Basis) -> &'static str {
@@ -84,12 +100,11 @@ fn method(solution: &Solution) -> String {
     }
 }
 
-fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) -> Option<ComponentReport> {
-    let (marginal, factor) = (solution.marginal(id).filter(|_| solution.queue(id).is_none()), solution.factor(id));
+fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) -> ComponentReport {
+    let (marginal, factor) = (marginal(solution, id), solution.factor(id));
     let by_state =
         |states: &[(State, f64)]| Map::new(states.iter().map(|(state, p)| (model.show_state(id, state), *p)));
-    let mut report = (marginal.is_some() || factor.is_some()).then(ComponentReport::default)?;
-    report = solution.queue(id).map_or(report, |queue| from_queue(queue, count));
+    let mut report = solution.queue(id).map(|queue| from_queue(queue, count)).unwrap_or_default();
     if let Some(factor) = factor {
         (report.shape, report.load, report.factor) = (Some(factor.shape.into()), factor.load, factor.weights.formula());
         if !marginal.is_some_and(|marginal| std::ptr::eq(marginal, &factor.weights)) {
@@ -103,7 +118,7 @@ fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) 
             add_moments(&mut report, marginal, &nearest, model.arity(id));
         }
     }
-    Some(report)
+    report
 }
 
 fn add_moments(report: &mut ComponentReport, marginal: &Distribution, listed: &[(State, f64)], arity: usize) {

@@ -1,0 +1,258 @@
+//! Reads the bulk of a generated model without splitting it into tokens.
+//!
+//! Such a model has a million lines like `Q7(n) = (a7, 0.25).Q7(n-1) for n > 0`, which differ only in their names and
+//! numbers. What is left of a line without those is its *form*. The parser proper reads the first line of each form;
+//! later ones take their step from it. Any other line is left to the parser, so all errors come from there.
+
+use prodform_model::{Node, ProcessId, Rule, Span, StepId};
+use rustc_hash::FxHashMap;
+
+use super::lexer::{Kind, ascii_word_length, kind_of_word};
+use super::{Parsed, Parser};
+
+/// How many names are looked up together.
+const BATCH: usize = 64;
+/// A table of states has a new form on each line, and gains nothing from remembering them.
+const MAX_FORMS: usize = 4096;
+const MAX_DIGITS: usize = 40;
+
+/// By the indices on the left, and all that follows the name of the target.
+pub type Forms<'a> = FxHashMap<[&'a str; 2], Meaning>;
+
+#[derive(Clone, Copy)]
+pub struct Meaning {
+    step: StepId,
+    /// How far before the end of the line the rule's span ends.
+    trailing: u32,
+}
+
+/// What looks like a rule with one activity and a literal rate.
+struct Line<'a> {
+    process: &'a str,
+    action: &'a str,
+    /// `None` for `infinity`.
+    rate: Option<Node>,
+    target: &'a str,
+    form: [&'a str; 2],
+    /// From the activity to the end of the line.
+    span: Span,
+}
+
+#[derive(Clone, Copy)]
+struct Scanner<'a> {
+    rest: &'a str,
+    /// The position at which `rest` ends.
+    end: usize,
+}
+
+impl<'a> Scanner<'a> {
+    fn position(&self) -> usize {
+        self.end - self.rest.len()
+    }
+
+    #[inline]
+    fn take(&mut self, length: usize) -> Option<&'a str> {
+        let taken;
+        (taken, self.rest) = self.rest.split_at_checked(length)?;
+        Some(taken)
+    }
+
+    #[inline]
+    fn symbol(&mut self, symbol: char) -> Option<()> {
+        self.rest.strip_prefix(symbol).map(|rest| self.rest = rest)
+    }
+
+    #[inline]
+    fn spaces(&mut self) -> &mut Self {
+        while self.symbol(' ').is_some() {}
+        self
+    }
+
+    #[inline]
+    fn name(&mut self) -> Option<&'a str> {
+        let word = self.take(ascii_word_length(self.rest))?;
+        (word.as_bytes().first()?.is_ascii_alphabetic() && kind_of_word(word) == Kind::Word).then_some(word)
+    }
+
+    /// Up to the first closing bracket, or nothing if no bracket opens here.
+    #[inline]
+    fn indices(&mut self) -> Option<&'a str> {
+        match self.rest.starts_with('(') {
+            true => self.take(self.rest.bytes().position(|byte| byte == b')')? + 1),
+            false => Some(""),
+        }
+    }
+
+    /// Digits with perhaps a point among them, if they fit a machine word.
+    #[inline]
+    fn decimal(&mut self) -> Option<Node> {
+        let mut mantissa = 0;
+        self.digits(&mut mantissa).filter(|&count| count > 0)?;
+        let places = if self.symbol('.').is_some() { self.digits(&mut mantissa)? } else { 0 };
+        Some(Node::Decimal(mantissa, -(places as i16)))
+    }
+
+    /// Appends digits to the mantissa, and counts them.
+    #[inline]
+    fn digits(&mut self, mantissa: &mut i64) -> Option<usize> {
+        let mut count = 0;
+        for digit in self.rest.bytes().take_while(u8::is_ascii_digit) {
+            (*mantissa < i64::MAX / 10).then_some(())?;
+            (*mantissa, count) = (*mantissa * 10 + i64::from(digit - b'0'), count + 1);
+        }
+        self.take(count).and((count <= MAX_DIGITS).then_some(count))
+    }
+
+    /// Moves on to the next statement. That must start with a word other than `for`, or it might continue this one.
+    #[inline]
+    fn line(&mut self) -> Option<Line<'a>> {
+        let (process, pattern) = (self.name()?, self.indices()?);
+        self.spaces().symbol('=')?;
+        let start = self.spaces().position();
+        self.symbol('(')?;
+        let action = self.name()?;
+        self.symbol(',')?;
+        let rate = match self.spaces().rest.strip_prefix("infinity") {
+            Some(rest) => {
+                self.rest = rest;
+                None
+            }
+            None => Some(self.decimal()?),
+        };
+        self.symbol(')')?;
+        self.symbol('.')?;
+        let target = self.name()?;
+        let tail = self.take(self.rest.bytes().position(|byte| byte == b'\n')?)?;
+        let span = Span::new(start, self.position());
+        self.rest = self.rest.trim_ascii_start();
+        let is_complete = self.rest.as_bytes().first()?.is_ascii_alphabetic() && !self.rest.starts_with("for");
+        is_complete.then_some(Line { process, action, rate, target, form: [pattern, tail], span })
+    }
+
+    /// A name and the comma after it.
+    #[inline]
+    fn listed_name(&mut self) -> Option<(&'a str, Span)> {
+        self.rest = self.rest.trim_ascii_start();
+        let (start, name) = (self.position(), self.name()?);
+        self.symbol(',').map(|()| (name, Span::new(start, start + name.len())))
+    }
+}
+
+impl<'a> Parser<'a> {
+    /// `None` inside a family, where the same text means something else each time.
+    fn scanner(&self) -> Option<Scanner<'a>> {
+        let rest = self.cursor.rest();
+        (!self.families.is_inside()).then_some(Scanner { rest, end: self.cursor.token.start + rest.len() })
+    }
+
+    /// Reads a statement, and remembers its form if it turns out to be just what it looks like.
+    pub fn learning_form(&mut self, statement: fn(&mut Self) -> Parsed<()>) -> Parsed<()> {
+        let scanner = self.scanner().filter(|_| self.known_forms.len() < MAX_FORMS);
+        let (line, before) = (scanner.and_then(|mut scanner| scanner.line()), self.draft.rules.len());
+        statement(self)?;
+        if let (Some(line), [rule]) = (line, &self.draft.rules[before..])
+            && rule.span.start == line.span.start
+            && self.draft.process_names.text(rule.target) == line.target
+            && self.cursor.token.start == line.span.end as usize
+        {
+            self.known_forms.insert(line.form, Meaning { step: rule.step, trailing: line.span.end - rule.span.end });
+        }
+        Ok(())
+    }
+
+    /// Reads some lines of known forms, and tells whether there were any.
+    pub fn familiar_rules(&mut self) -> bool {
+        let Some(mut scanner) = self.scanner() else { return false };
+        let known = || scanner.line().and_then(|line| Some((*self.known_forms.get(&line.form)?, line)));
+        let lines: Vec<(Meaning, Line)> = std::iter::from_fn(known).take(BATCH).collect();
+        let Some((_, last)) = lines.last() else { return false };
+        self.cursor.skip(last.span.end as usize - self.cursor.token.start);
+
+        let draft = &mut self.draft;
+        draft.action_names.prefetch(lines.iter().map(|(_, line)| line.action));
+        let mut latest = ("", ProcessId::default());
+        let mut process_named = |name| {
+            if name != latest.0 {
+                latest = (name, draft.process_names.intern(name));
+            }
+            latest.1
+        };
+        draft.rules.extend(lines.iter().map(|(meaning, line)| Rule {
+            process: process_named(line.process),
+            step: meaning.step,
+            action: draft.action_names.intern(line.action),
+            then: None,
+            rate: draft.exprs.add(line.rate.unwrap_or(Node::Decimal(1, 0))),
+            passive: line.rate.is_none(),
+            target: process_named(line.target),
+            span: Span { end: line.span.end - meaning.trailing, ..line.span },
+        }));
+        true
+    }
+
+    /// Reads some plain names from the list of shared actions, each with its comma, and tells whether there were any.
+    pub fn familiar_actions(&mut self) -> bool {
+        let Some(mut scanner) = self.scanner() else { return false };
+        let names: Vec<(&str, Span)> = std::iter::from_fn(|| scanner.listed_name()).take(BATCH).collect();
+        let Some((_, last)) = names.last() else { return false };
+        self.cursor.skip(last.end as usize + ",".len() - self.cursor.token.start);
+
+        let actions = &mut self.draft.action_names;
+        actions.prefetch(names.iter().map(|&(name, _)| name));
+        self.draft.shared.extend(names.iter().map(|&(name, span)| (actions.intern(name), span)));
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What the parser makes of a text, and how many forms it learns.
+    fn reading(text: &str) -> (String, usize) {
+        let mut parser = Parser::new(text, &[]);
+        let outcome = parser.statements(Kind::End).map_err(|error| error.span.map(|span| span.start));
+        (format!("{outcome:?} {:?}", parser.draft), parser.known_forms.len())
+    }
+
+    /// A tab in place of a space means the same, at the same positions, but keeps the scanner out.
+    #[test]
+    fn familiar_text_is_read_as_the_parser_reads_it() {
+        let lines = [
+            "Q(n) = (a, 0.25).Q(n+1)",
+            "R(n) = (b, infinity).Q(n+1)",
+            "Q(n) = (c, 7.).R(n-1) for n > 0 # why",
+            "R(m) = (c, 12345678901234567890.5).R(n-1) for n > 0 # why",
+            "R(n) = (d, 1e-3).Q(n+1)",
+            "Q(n) = (a, 1).Q [1](n)",
+            "Q(n) = (a, 1).Qé(n)",
+            "Q(n) = (a, 1).Q(n) + (b, 2).Q(n)",
+            "Q(n) = (a, 1).Q(n); mu = 3",
+            "Q(n) = (a, 1).Q(n) for n > 0,",
+            "Q(n) = (not, 1).Q(n+1)",
+            "Q(n) = (a, infinity2).Q(n+1)",
+            "jobs = (a, 3).S",
+            "  + (e, 2).Q(n)",
+            "\n for n < 3",
+            "for n in 1..2 {\nQ(n) = (a, 0.25).Q(n+1)\nx = 1 }",
+        ];
+        for first in lines {
+            for second in lines {
+                let text = format!("{first}\n{first}\n{second}\n{first}\n{second}\nx = 1\n");
+                assert_eq!(reading(&text).0, reading(&text.replace("= (", "=\t(")).0, "{text}");
+            }
+        }
+        let text = format!("{}\nx = 1", lines[..3].join("\n"));
+        assert_eq!((reading(&text).1, reading(&text.replace("= (", "=\t(")).1), (2, 0));
+    }
+
+    #[test]
+    fn a_list_of_actions_may_mix_plain_names_with_others() {
+        let text = "Q(0) over {a, b[1], c,\n λ, d, # why\n e, f,}";
+        let mut parser = Parser::new(text, &[]);
+        parser.statements(Kind::End).unwrap();
+        let spelt = parser.draft.shared.iter().map(|(_, span)| &text[span.start as usize..span.end as usize]);
+        assert!(spelt.eq(["a", "b[1]", "c", "λ", "d", "e", "f"]));
+        assert!(parser.draft.action_names.texts().eq(["a", "b_1", "c", "lambda", "d", "e", "f"]));
+    }
+}
