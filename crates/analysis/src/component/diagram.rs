@@ -160,7 +160,7 @@ impl<'a, S: Scalar> Diagram<'a, S> {
     }
 
     pub fn has_resets(&self) -> bool {
-        self.transitions.iter().any(|transition| transition.resets)
+        self.kind != Kind::Line && self.transitions.iter().any(|transition| transition.resets)
     }
 
     pub fn is_unbounded(&self) -> bool {

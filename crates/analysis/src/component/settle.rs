@@ -226,7 +226,7 @@ impl<'a, S: Scalar> Diagram<'a, S> {
     }
 
     fn choose_shape(&mut self) -> Shape {
-        if !self.is_unbounded() && self.kind != Kind::Line {
+        if self.kind != Kind::Line && !self.is_unbounded() {
             self.kind = Kind::Finite;
         }
         match self.kind {

@@ -1,5 +1,7 @@
 //! Buzen's convolution, arranged so that nothing is subtracted where digits could be lost.
 
+use std::array::from_fn;
+
 use prodform_numeric::{Field, Wide};
 
 use super::lattice::Lattice;
@@ -9,6 +11,8 @@ use super::{Centre, Condense, Speeds};
 const LEAST_IDLE: f64 = 1e-3;
 /// Relative to the last listed probability, the tail that may be dropped.
 const NEGLIGIBLE: f64 = 1e-20;
+/// How many queues are summed side by side, which fills the processor's vector registers.
+const LANES: usize = 4;
 
 pub trait Number: Field + Copy + From<f64> {
     fn float(self) -> f64;
@@ -88,11 +92,14 @@ impl<S> Convolution<'_, S> {
         };
         let special: Vec<usize> = (0..self.centres.len()).filter(|&at| needs_complement(at)).collect();
         let mut found = Vec::with_capacity(self.centres.len());
-        for at in (0..self.centres.len()).filter(|&at| !needs_complement(at)) {
-            found.push(match self.centres[at].speeds {
-                Speeds::Delay => self.by_complement(at, &self.without(&|other| other == at), whole),
-                Speeds::Table(_) => self.by_tails(at, constants),
-            });
+        let ordinary = (0..self.centres.len()).filter(|&at| !needs_complement(at));
+        let (delays, fixed): (Vec<usize>, Vec<_>) = ordinary.partition(|&at| self.centres[at].speeds == Speeds::Delay);
+        found.extend(delays.iter().map(|&at| self.by_complement(at, &self.without(&|other| other == at), whole)));
+        // With one chain each sum stops early, at a point of its own.
+        if self.lattice.strides.len() == 1 {
+            found.extend(fixed.iter().flat_map(|&at| self.by_tails::<T, 1>(&[at], constants)));
+        } else {
+            found.extend(fixed.chunks(LANES).flat_map(|group| self.by_tails::<T, LANES>(group, constants)));
         }
         if !special.is_empty() {
             self.halve(self.without(&needs_complement), &special, whole, &mut found);
@@ -112,42 +119,58 @@ impl<S> Convolution<'_, S> {
     }
 
     fn by_complement<T: Number>(&self, at: usize, complement: &[T], whole: T) -> (usize, S) {
-        let (means, probabilities) = self.sweep(at, complement, whole, true);
+        let [(means, probabilities)] = self.sweep([at], complement, whole, true);
         (at, (self.condense)(at, means, &probabilities))
     }
 
     /// At a fixed speed, the whole network's constants give the probabilities of at least 0, 1, ... jobs.
-    fn by_tails<T: Number>(&self, at: usize, constants: &[T]) -> (usize, S) {
-        let (means, mut tails) = self.sweep(at, constants, constants[constants.len() - 1], false);
-        (1..tails.len()).for_each(|jobs| tails[jobs - 1] = (tails[jobs - 1] - tails[jobs]).max(0.0));
-        (at, (self.condense)(at, means, &tails))
+    fn by_tails<T: Number, const N: usize>(&self, group: &[usize], constants: &[T]) -> Vec<(usize, S)> {
+        let padded: [usize; N] = from_fn(|lane| group[lane % group.len()]);
+        let swept = self.sweep(padded, constants, constants[constants.len() - 1], false);
+        let condense = |(&at, (means, mut tails)): (&usize, (Vec<f64>, Vec<f64>))| {
+            (1..tails.len()).for_each(|jobs| tails[jobs - 1] = (tails[jobs - 1] - tails[jobs]).max(0.0));
+            (at, (self.condense)(at, means, &tails))
+        };
+        group.iter().zip(swept).map(condense).collect()
     }
 
-    /// Sums the centre's factor times `rest` for the remaining jobs: by chain, and by the number of jobs.
-    fn sweep<T: Number>(&self, at: usize, rest: &[T], whole: T, is_complement: bool) -> (Vec<f64>, Vec<f64>) {
-        let (Centre { demands, speeds }, last) = (&self.centres[at], rest.len() - 1);
-        let (mut means, mut sums) = (vec![0.0; demands.len()], vec![(rest[last] / whole).float()]);
-        let (mut factor, mut times) = (Vec::with_capacity(rest.len()), vec![1.0]);
-        factor.push(T::one() / whole);
+    /// Sums each centre's factor times `rest` for the remaining jobs: by chain, and by the number of jobs.
+    fn sweep<T: Number, const N: usize>(
+        &self,
+        group: [usize; N],
+        rest: &[T],
+        whole: T,
+        is_complement: bool,
+    ) -> [(Vec<f64>, Vec<f64>); N] {
+        let (centres, last, ring) = (group.map(|at| &self.centres[at]), rest.len() - 1, self.lattice.reach() - 1);
+        let demands: Vec<[f64; N]> =
+            (0..self.lattice.populations.len()).map(|chain| centres.map(|centre| centre.demands[chain])).collect();
+        let (mut means, mut sums) = (vec![[0.0; N]; demands.len()], vec![[(rest[last] / whole).float(); N]]);
+        let (mut factor, mut times) = (vec![[T::one() / whole; N]; ring + 1], vec![[1.0; N]]);
+        let is_falling = !is_complement && self.lattice.strides.len() == 1;
         for point in 1..=last {
-            let (jobs, others, mut own) = (self.lattice.jobs(point), rest[last - point], T::zero());
+            let (jobs, others, mut own) = (self.lattice.jobs(point), rest[last - point], [T::zero(); N]);
             if jobs == sums.len() {
-                sums.push(0.0);
-                times.push(1.0 / speeds.at(jobs));
+                sums.push([0.0; N]);
+                times.push(centres.map(|centre| 1.0 / centre.speeds.at(jobs)));
             }
             let (time, weight) = (times[jobs], if is_complement { jobs as f64 } else { 1.0 });
             for (chain, lower) in self.lattice.below(point) {
-                let term = factor[lower] * (demands[chain] * time).into();
-                means[chain] += (term * others).float() * weight;
-                own = own + term;
+                let (below, demand, mean) = (factor[lower & ring], demands[chain], &mut means[chain]);
+                for lane in 0..N {
+                    let term = below[lane] * (demand[lane] * time[lane]).into();
+                    mean[lane] += (term * others).float() * weight;
+                    own[lane] = own[lane] + term;
+                }
             }
-            sums[jobs] += (own * others).float();
-            factor.push(own);
-            let is_falling = !is_complement && self.lattice.strides.len() == 1;
-            if is_falling && jobs > self.listed + 1 && sums[jobs] <= NEGLIGIBLE * sums[self.listed + 1] {
+            sums[jobs].iter_mut().zip(own).for_each(|(sum, own)| *sum += (own * others).float());
+            factor[point & ring] = own;
+            let is_negligible = |lane: usize| sums[jobs][lane] <= NEGLIGIBLE * sums[self.listed + 1][lane];
+            if is_falling && jobs > self.listed + 1 && (0..N).all(is_negligible) {
                 break;
             }
         }
-        (means, sums)
+        let column = |rows: &[[f64; N]], lane: usize| rows.iter().map(|row| row[lane]).collect();
+        from_fn(|lane| (column(&means, lane), column(&sums, lane)))
     }
 }

@@ -46,9 +46,20 @@ impl Lattice {
         strides.map(move |(_, &(chain, stride))| (chain, point - stride))
     }
 
-    /// The number of jobs of a chain at a point, given the point with one fewer.
+    /// Changes the populations of one point into those of the next.
     #[inline]
-    pub fn count(&self, point: usize, (chain, lower): (usize, usize)) -> usize {
-        point / (point - lower) % (self.populations[chain] + 1)
+    pub fn advance(&self, counts: &mut [usize]) {
+        for &(chain, _) in &self.strides {
+            if counts[chain] < self.populations[chain] {
+                counts[chain] += 1;
+                return;
+            }
+            counts[chain] = 0;
+        }
+    }
+
+    /// A power of two such that a ring of this length holds a point with all those [`Self::below`] it.
+    pub fn reach(&self) -> usize {
+        (self.strides.last().map_or(0, |own| own.1) + 1).next_power_of_two()
     }
 }

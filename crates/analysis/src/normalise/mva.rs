@@ -11,7 +11,7 @@ const MAX_MEMORY: usize = 10_000_000;
 /// The normalising constant at every point, from the throughputs. `None` if that needs too much memory.
 pub fn constants(lattice: &Lattice, centres: &[Centre]) -> Option<Vec<Wide>> {
     let (delays, queues): (Vec<&Centre>, Vec<_>) = centres.iter().partition(|centre| centre.speeds == Speeds::Delay);
-    let (width, kept) = (queues.len(), (lattice.strides.last().map_or(0, |own| own.1) + 1).next_power_of_two());
+    let (width, kept) = (queues.len(), lattice.reach());
     let column =
         |centres: &[&Centre], chain: usize| centres.iter().map(|centre| centre.demands[chain]).collect::<Vec<f64>>();
     let chains = 0..lattice.populations.len();
@@ -20,17 +20,21 @@ pub fn constants(lattice: &Lattice, centres: &[Centre]) -> Option<Vec<Wide>> {
     // Each entry is 1 more than a queue length: what an arriving job finds, and itself.
     let mut seen = (width * kept <= MAX_MEMORY).then(|| vec![1.0; width * kept])?;
     let (mut constants, mut next) = (vec![Wide::ONE; lattice.size()], vec![1.0; width]);
+    let mut counts = vec![0; lattice.populations.len()];
     for point in 1..lattice.size() {
+        lattice.advance(&mut counts);
         next.fill(1.0);
+        let mut last = (0, 1.0);
         for (chain, lower) in lattice.below(point) {
             let (before, demands) = (&seen[(lower & (kept - 1)) * width..][..width], &demands[chain]);
-            let throughput = lattice.count(point, (chain, lower)) as f64 / (thinking[chain] + dot(before, demands));
+            let throughput = counts[chain] as f64 / (thinking[chain] + dot(before, demands));
             next.iter_mut()
                 .zip(before)
                 .zip(demands)
                 .for_each(|((length, before), demand)| *length += throughput * demand * before);
-            constants[point] = constants[lower] / throughput.into();
+            last = (lower, throughput);
         }
+        constants[point] = constants[last.0] / last.1.into();
         seen[(point & (kept - 1)) * width..][..width].copy_from_slice(&next);
     }
     Some(constants)

@@ -25,6 +25,9 @@ pub fn free_components<S: Scalar>(system: &System<S>) -> Vec<bool> {
         let joined = map_all(&pending, setting.part.is_large && pending.len() > 16, |&at| known.is_joined(at));
         let newly: Vec<usize> = pending.iter().zip(joined).filter(|(_, joined)| *joined).map(|(&at, _)| at).collect();
         newly.iter().for_each(|&at| free[at] = true);
+        if newly.len() == free.len() {
+            break;
+        }
         pending.clear();
         for diagram in newly.iter().map(|&at| &system.components[at].diagram) {
             let senders = diagram.inputs.iter().map(|&action| setting.sender(action));

@@ -88,6 +88,9 @@ impl<'a, S: Scalar> System<'a, S> {
     /// Several passive partners are fine if they only allow or forbid the action.
     fn check_broadcasts(&self) -> Result<(), Finding> {
         let model = self.setting.model();
+        if self.setting.part.actions.iter().all(|&action| model.action(action).receivers.len() <= 1) {
+            return Ok(());
+        }
         for diagram in self.components.iter().map(|component| &component.diagram) {
             let visible =
                 diagram.all().filter(|&(from, t)| t.label.input().is_some() && !diagram.is_invisible(from, t));

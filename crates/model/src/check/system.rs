@@ -46,7 +46,7 @@ pub fn components(draft: &Draft, processes: &[Process]) -> Result<Vec<Component>
 }
 
 pub fn actions(model: &Model, shared: &[(ActionId, Span)]) -> Result<Vec<Action>, ModelError> {
-    let mut actions = vec![Action::default(); model.action_names.count()];
+    let mut actions: Vec<Action> = std::iter::repeat_with(Action::default).take(model.action_names.count()).collect();
     shared.iter().for_each(|(action, _)| actions[action.index()].shared = true);
     let mut propagated = Vec::new();
     for component in model.component_ids() {

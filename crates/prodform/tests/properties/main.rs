@@ -8,6 +8,7 @@ mod formulas;
 mod judge;
 mod nets;
 mod networks;
+mod plain;
 mod rule_soup;
 mod signals;
 mod stations;
