@@ -4,14 +4,13 @@
 //! numbers. What is left of a line without those is its *form*. The parser proper reads the first line of each form;
 //! later ones take their step from it. Any other line is left to the parser, so all errors come from there.
 
-use prodform_model::{Node, ProcessId, Rule, Span, StepId};
+use prodform_model::{Draft, Node, ProcessId, Rule, Span, StepId};
 use rustc_hash::FxHashMap;
 
+use super::batches::in_batches;
 use super::lexer::{Kind, ascii_word_length, kind_of_word};
 use super::{Parsed, Parser};
 
-/// How many names are looked up together.
-const BATCH: usize = 64;
 /// A table of states has a new form on each line, and gains nothing from remembering them.
 const MAX_FORMS: usize = 4096;
 const MAX_DIGITS: usize = 40;
@@ -160,53 +159,60 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Reads some lines of known forms, and tells whether there were any.
+    /// Reads lines of known forms, and tells whether there were any.
     pub fn familiar_rules(&mut self) -> bool {
         let Some(mut scanner) = self.scanner() else { return false };
         let known = || scanner.line().and_then(|line| Some((*self.known_forms.get(&line.form)?, line)));
-        let lines: Vec<(Meaning, Line)> = std::iter::from_fn(known).take(BATCH).collect();
-        let Some((_, last)) = lines.last() else { return false };
-        self.cursor.skip(last.span.end as usize - self.cursor.token.start);
-
-        let draft = &mut self.draft;
-        draft.action_names.prefetch(lines.iter().map(|(_, line)| line.action));
-        let mut latest = ("", ProcessId::default());
-        let mut process_named = |name| {
-            if name != latest.0 {
-                latest = (name, draft.process_names.intern(name));
-            }
-            latest.1
-        };
-        draft.rules.extend(lines.iter().map(|(meaning, line)| Rule {
-            process: process_named(line.process),
-            step: meaning.step,
-            action: draft.action_names.intern(line.action),
-            then: None,
-            rate: draft.exprs.add(line.rate.unwrap_or(Node::Decimal(1, 0))),
-            passive: line.rate.is_none(),
-            target: process_named(line.target),
-            span: Span { end: line.span.end - meaning.trailing, ..line.span },
-        }));
-        true
+        let mut end = None;
+        in_batches(std::iter::from_fn(known), |lines| {
+            add_rules(&mut self.draft, lines);
+            end = lines.last().map(|(_, line)| line.span.end);
+        });
+        self.skip_to(end)
     }
 
-    /// Reads some plain names from the list of shared actions, each with its comma, and tells whether there were any.
+    /// Reads plain names from the list of shared actions, each with its comma, and tells whether there were any.
     pub fn familiar_actions(&mut self) -> bool {
         let Some(mut scanner) = self.scanner() else { return false };
-        let names: Vec<(&str, Span)> = std::iter::from_fn(|| scanner.listed_name()).take(BATCH).collect();
-        let Some((_, last)) = names.last() else { return false };
-        self.cursor.skip(last.end as usize + ",".len() - self.cursor.token.start);
-
-        let actions = &mut self.draft.action_names;
-        actions.prefetch(names.iter().map(|&(name, _)| name));
-        self.draft.shared.extend(names.iter().map(|&(name, span)| (actions.intern(name), span)));
-        true
+        let (actions, mut end) = (&mut self.draft.action_names, None);
+        in_batches(std::iter::from_fn(|| scanner.listed_name()), |names| {
+            actions.prefetch(names.iter().map(|&(name, _)| name));
+            self.draft.shared.extend(names.iter().map(|&(name, span)| (actions.intern(name), span)));
+            end = names.last().map(|(_, span)| span.end + 1);
+        });
+        self.skip_to(end)
     }
+
+    fn skip_to(&mut self, end: Option<u32>) -> bool {
+        end.inspect(|&end| self.cursor.skip(end as usize - self.cursor.token.start)).is_some()
+    }
+}
+
+fn add_rules(draft: &mut Draft, lines: &[(Meaning, Line)]) {
+    draft.action_names.prefetch(lines.iter().map(|(_, line)| line.action));
+    let mut latest = ("", ProcessId::default());
+    let mut process_named = |name| {
+        if name != latest.0 {
+            latest = (name, draft.process_names.intern(name));
+        }
+        latest.1
+    };
+    draft.rules.extend(lines.iter().map(|(meaning, line)| Rule {
+        process: process_named(line.process),
+        step: meaning.step,
+        action: draft.action_names.intern(line.action),
+        then: None,
+        rate: draft.exprs.add(line.rate.unwrap_or(Node::Decimal(1, 0))),
+        passive: line.rate.is_none(),
+        target: process_named(line.target),
+        span: Span { end: line.span.end - meaning.trailing, ..line.span },
+    }));
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::pf::batches::LONG_STREAM;
 
     /// What the parser makes of a text, and how many forms it learns.
     fn reading(text: &str) -> (String, usize) {
@@ -244,6 +250,15 @@ mod tests {
         }
         let text = format!("{}\nx = 1", lines[..3].join("\n"));
         assert_eq!((reading(&text).1, reading(&text.replace("= (", "=\t(")).1), (2, 0));
+    }
+
+    #[test]
+    fn a_long_run_of_lines_is_read_in_order_up_to_an_error() {
+        let line = |i: usize| format!("Q{}(n) = (a{}, {i}.5).Q{}(n+1)\n", i / 7, i % 1000, i / 5);
+        let lines: String = (0..2 * LONG_STREAM + 3).map(line).collect();
+        let text = format!("{lines}x = 1\n{lines}Q(n) = (a, 1.2.3).Q(n+1)\n{lines}");
+        let (familiar, _) = reading(&text);
+        assert!(familiar.starts_with("Err") && familiar == reading(&text.replace("= (", "=\t(")).0);
     }
 
     #[test]

@@ -27,6 +27,7 @@
 //! primary    = number | "infinity" | "(" expr ")" | name [ "(" expr { "," expr } ")" ] | "sum" "(" ranges "," expr ")"
 //! ```
 
+mod batches;
 mod blocks;
 mod cursor;
 mod expression;
