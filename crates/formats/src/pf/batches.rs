@@ -6,7 +6,7 @@ use std::thread;
 /// How many names are best looked up together.
 const BATCH: usize = 64;
 /// A stream that has lasted this long is worth a thread.
-pub const LONG_STREAM: usize = 2048;
+pub const LONG_STREAM: usize = 16_384;
 /// The items sent between threads at once, and how many such parcels may wait.
 const PARCEL: usize = 512;
 const BACKLOG: usize = 4;
