@@ -23,6 +23,8 @@ use crate::solution::{Basis, Factor, PartSolution};
 
 /// An error beyond this gets a finding of its own.
 const NOTABLE_ERROR: f64 = 1e-7;
+/// No answer claims a smaller one.
+pub const LEAST_ERROR: f64 = 1e-15;
 const FIRST_RADIUS: i64 = 64;
 
 pub enum Outcome {
@@ -55,7 +57,7 @@ impl From<Finding> for Halt {
 }
 
 pub fn solve(setting: Setting, options: crate::Options) -> Outcome {
-    repeat_attempts(setting, options, false)
+    super::plain::solve(setting).map_or_else(|| repeat_attempts(setting, options, false), Outcome::Final)
 }
 
 /// As if the conditions held. The findings say where they do not.
@@ -379,7 +381,7 @@ impl<'s, 'a> Attempt<'s, 'a> {
             solution.verdict = solution.verdict.max(if conclusive { Verdict::ProductForm } else { Verdict::Undecided });
             total = total.max(cut.error);
         }
-        Ok(total.max(1e-15))
+        Ok(total.max(LEAST_ERROR))
     }
 }
 

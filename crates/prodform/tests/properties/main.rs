@@ -11,6 +11,7 @@ mod mixtures;
 mod nets;
 mod networks;
 mod pepa;
+mod plain;
 mod rule_soup;
 mod signals;
 mod stations;
