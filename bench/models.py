@@ -18,6 +18,8 @@ class Workload:
     verdict: str = "product-form"
     # The peer's program, and its script.
     peer: tuple[str, str] | None = None
+    # The path of the number that the peer prints, and a Python script that prints its true value.
+    reference: tuple[tuple[str, ...], str] | None = None
     # For `derive`: values of the parameters at which the formulas are evaluated.
     point: dict[str, float] = field(default_factory=dict)
 
@@ -240,6 +242,69 @@ def fork_join_ring(stages: int, tokens: int) -> Workload:
     return Workload(text, expected, peer=("python", peer))
 
 
+STORM_MEAN = """
+import tempfile
+import stormpy
+with tempfile.NamedTemporaryFile("w", suffix=".sm") as file:
+    file.write(MODEL)
+    file.flush()
+    program = stormpy.parse_prism_program(file.name, prism_compatibility=True)
+[query] = stormpy.parse_properties("R=? [LRA]", program)
+chain = stormpy.build_model(program, [query])
+print(stormpy.model_checking(chain, query).at(chain.initial_states[0]))
+"""
+
+# Plain power iteration on the grid of queue lengths: slow, but it shares nothing with either solver.
+POWER_MEAN = """
+import numpy
+size, step = len(RATES) - 1, 1 / (1.05 * sum(RATES))
+moves = []
+for server, rate in enumerate(RATES):
+    source, target = [slice(None)] * size, [slice(None)] * size
+    if server > 0:
+        source[server - 1], target[server - 1] = slice(1, None), slice(-1)
+    if server < size:
+        source[server], target[server] = slice(-1), slice(1, None)
+    moves.append((tuple(source), tuple(target), rate * step))
+weights = numpy.ones([CAPACITY + 1] * size)
+mean, last = 0.0, 1.0
+while abs(mean - last) > 1e-13 * mean:
+    for _ in range(1000):
+        flows = [weights[source] * chance for source, _, chance in moves]
+        for (source, target, _), flow in zip(moves, flows):
+            weights[source] -= flow
+            weights[target] += flow
+    marginal = weights.reshape(CAPACITY + 1, -1).sum(axis=1)
+    mean, last = marginal @ numpy.arange(CAPACITY + 1) / marginal.sum(), mean
+print(mean)
+"""
+
+
+def blocking_tandem(size: int, capacity: int) -> Workload:
+    """A full queue stops the server before it, so there is no product form and the joint chain must be solved."""
+    rates = [round(1 + server / 10, 1) for server in range(size + 1)]
+    text, prism = "", "ctmc\nmodule tandem\n" + "".join(f"n{i} : [0..{capacity}];\n" for i in range(size))
+    for server, rate in enumerate(rates):
+        guards, updates = [], []
+        if server > 0:
+            text += f"Q{server - 1}(n) = (a{server}, {rate}).Q{server - 1}(n-1) for n > 0\n"
+            guards.append(f"n{server - 1} > 0")
+            updates.append(f"(n{server - 1}' = n{server - 1} - 1)")
+        if server < size:
+            text += f"Q{server}(n) = (a{server}, {'infinity' if server else rate}).Q{server}(n+1) for n < {capacity}\n"
+            guards.append(f"n{server} < {capacity}")
+            updates.append(f"(n{server}' = n{server} + 1)")
+        prism += f"[] {' & '.join(guards)} -> {rate} : {' & '.join(updates)};\n"
+    text += system([f"Q{i}(0)" for i in range(size)], [f"a{i}" for i in range(1, size)])
+    prism += "endmodule\nrewards true : n0; endrewards\n"
+    return Workload(
+        text,
+        verdict="no-product-form",
+        peer=("python", f"MODEL = {prism!r}{STORM_MEAN}"),
+        reference=(("components", "Q0", "mean"), f"RATES, CAPACITY = {rates}, {capacity}{POWER_MEAN}"),
+    )
+
+
 KINDS: dict[str, Callable[..., Workload]] = {
     "jackson": lambda size: open_network(size, False),
     "gnetwork": lambda size: open_network(size, True),
@@ -251,6 +316,7 @@ KINDS: dict[str, Callable[..., Workload]] = {
     "closed": closed_ring,
     "multiclass": multiclass,
     "net": fork_join_ring,
+    "blocking": blocking_tandem,
 }
 
 

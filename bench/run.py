@@ -4,7 +4,7 @@
 Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all
 
 It builds the release binary. The peers are Octave with its queueing package, and the Python
-packages sympy and line-solver.
+packages sympy, line-solver and stormpy; numpy computes a reference.
 """
 
 import json
@@ -35,6 +35,8 @@ class Comparison:
     growth: tuple[str, float] | None = None
     megabytes: float | None = None
     seconds: float | None = None
+    # Whether it must be at least as near to the reference as the peer.
+    accurate: bool = False
 
 
 COMPARISONS = [
@@ -53,6 +55,8 @@ COMPARISONS = [
     Comparison("closed 1000 100000", megabytes=200),
     Comparison("net 3 6", speedup=1),
     Comparison("net 20 2000", growth=("net 20 200", 13)),
+    Comparison("blocking 3 46", speedup=10, accurate=True),
+    Comparison("blocking 3 99", megabytes=500),
 ]
 
 
@@ -89,6 +93,19 @@ def prepare(name: str, folder: Path) -> tuple[Workload, list[str], float]:
     return workload, command, int(done.stderr.split()[-1]) / 1024
 
 
+def relative_errors(reference: tuple[tuple[str, ...], str], command: list[str], peer: list[str]) -> list[float]:
+    """Our error and the peer's."""
+    keys, script = reference
+    report, theirs, truth = (
+        subprocess.run(own, capture_output=True, text=True, check=True).stdout
+        for own in (command, peer, [sys.executable, "-c", script])
+    )
+    ours = json.loads(report)
+    for key in keys:
+        ours = ours[key]
+    return [abs(value / float(truth) - 1) for value in (ours, float(theirs.split()[-1]))]
+
+
 def compare(comparison: Comparison, folder: Path) -> list[str]:
     workload, command, megabytes = prepare(comparison.workload, folder)
     rivals = []
@@ -108,8 +125,12 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
     if comparison.growth:
         ratio = own / others[-1]
         results.append((f"{ratio:.1f} times the time of `{comparison.growth[0]}`", ratio <= comparison.growth[1]))
+    if comparison.accurate and workload.reference:
+        ours, theirs = relative_errors(workload.reference, command, rivals[0])
+        results.append((f"relative error {ours:.0e}, the peer's {theirs:.0e}", ours <= theirs))
     targets = [
         comparison.speedup and f"{comparison.speedup:g} times faster",
+        comparison.accurate and "no less accurate",
         comparison.growth and f"at most {comparison.growth[1]:g} times",
         comparison.megabytes and f"under {comparison.megabytes:g} MB",
         comparison.seconds and f"under {comparison.seconds:g} s",

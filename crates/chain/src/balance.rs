@@ -88,7 +88,11 @@ fn check_all(dynamics: &dyn Dynamics, space: Space, factors: &Factors) -> Residu
         outflow[from] += rate;
     }
     let mut residual = Residual { exhaustive: true, ..Residual::default() };
-    (0..space.len()).for_each(|id| residual.record(dynamics, space.state(id), relative_gap(inflow[id], outflow[id])));
+    let mut locals = Vec::new();
+    for id in 0..space.len() {
+        space.states.read(id, &mut locals);
+        residual.record(dynamics, &locals, relative_gap(inflow[id], outflow[id]));
+    }
     residual
 }
 

@@ -35,7 +35,8 @@ pub struct Deadlock {
 }
 
 pub struct Equilibrium {
-    pub(crate) space: Space,
+    /// The states, one after another.
+    pub(crate) locals: Vec<u32>,
     pub(crate) probabilities: Vec<Wide>,
     /// For each component, by its position in the list that was solved, the local states met.
     pub local_states: Vec<Vec<State>>,
@@ -46,12 +47,13 @@ pub struct Equilibrium {
 
 impl Equilibrium {
     pub fn state_count(&self) -> usize {
-        self.space.len()
+        self.probabilities.len()
     }
 
     /// Each recurrent state, as positions in [`Self::local_states`], with its probability.
     pub fn states(&self) -> impl Iterator<Item = (&[u32], Wide)> {
-        self.probabilities.iter().enumerate().map(|(id, &probability)| (self.space.state(id), probability))
+        let width = self.local_states.len();
+        self.probabilities.iter().enumerate().map(move |(id, &p)| (&self.locals[id * width..][..width], p))
     }
 
     /// The probability of each of [`Self::local_states`].
@@ -142,8 +144,8 @@ pub fn solve_dynamics(
     let classes = closed_classes(&space.rates);
     if let [first, second, ..] = &classes[..] {
         let state = |id: u32| {
-            let locals = space.state(id as usize).iter().enumerate();
-            locals.map(|(position, &local)| dynamics.local_states(position)[local as usize].clone()).collect()
+            let locals = space.states.get(id as usize).enumerate();
+            locals.map(|(position, local)| dynamics.local_states(position)[local as usize].clone()).collect()
         };
         let dead = classes.iter().map(|class| class[0]).find(|&id| space.rates.columns(id as usize).is_empty());
         let deadlock = dead.map(|id| Deadlock { state: state(id), trace: space.trace(id as usize) });
@@ -156,17 +158,13 @@ pub fn solve_dynamics(
         Some(weights) => Stationary { probabilities: normalised_product(dynamics, &space, weights), error: None },
         None => stationary(&space.rates).ok_or(Obstacle::NotConverged)?,
     };
-    let mut throughputs = FxHashMap::default();
-    for (id, probability) in probabilities.iter().enumerate() {
-        let probability = probability.to_f64();
-        dynamics.transitions(space.state(id), &mut |transition| {
-            for &(action, count) in &transition.counts {
-                *throughputs.entry(action).or_insert(0.0) += probability * count;
-            }
-        })?;
-    }
+    let throughputs = space.throughputs(&probabilities);
+    // The transitions are freed before the states are unpacked.
+    let states = { space }.states;
+    let mut locals = Vec::with_capacity(states.len() * dynamics.width());
+    (0..states.len()).for_each(|id| locals.extend(states.get(id)));
     let local_states = (0..dynamics.width()).map(|position| dynamics.local_states(position).to_vec()).collect();
-    let equilibrium = Equilibrium { space, probabilities, local_states, throughputs, error };
+    let equilibrium = Equilibrium { locals, probabilities, local_states, throughputs, error };
     Ok(match trace {
         Some(trace) => Fate::Deadlock(equilibrium, trace),
         None => Fate::Equilibrium(equilibrium),
@@ -176,7 +174,7 @@ pub fn solve_dynamics(
 pub(crate) fn normalised_product(dynamics: &dyn Dynamics, space: &Space, weights: &Factors) -> Vec<Wide> {
     let factor = |position| dynamics.local_states(position).iter().map(|state| weights(position, state)).collect();
     let factors: Vec<Vec<Wide>> = (0..dynamics.width()).map(factor).collect();
-    let product = |id| factors.iter().zip(space.state(id)).fold(Wide::ONE, |p, (f, &local)| p * f[local as usize]);
+    let product = |id| factors.iter().zip(space.states.get(id)).fold(Wide::ONE, |p, (f, local)| p * f[local as usize]);
     let total: Wide = (0..space.len()).map(product).sum();
     (0..space.len()).map(|id| product(id) / total).collect()
 }

@@ -1,103 +1,134 @@
 //! Breadth-first search for the reachable joint states.
 
-use std::hash::BuildHasher;
-
-use hashbrown::HashTable;
 use prodform_model::ActionId;
-use prodform_numeric::Sparse;
-use rustc_hash::FxBuildHasher;
+use prodform_numeric::{Progress, Reporter, Sparse, Wide};
+use rustc_hash::FxHashMap;
 
 use crate::Obstacle;
 use crate::dynamics::Dynamics;
+use crate::packed::StateSet;
 
-/// Bounds the memory for the states of a model with very many components.
+/// Bounds the memory for the states of a model with very many components, which an answer lists unpacked.
 const MAX_STORED_LOCALS: usize = 100_000_000;
+/// Progress is reported after every so many states.
+const REPORT_INTERVAL: usize = 1024;
 
 pub struct Space {
-    width: usize,
-    locals: Vec<u32>,
+    pub states: StateSet,
     /// Self-loops are kept: a state that has one is not deadlocked.
     pub rates: Sparse<f64>,
-    /// For each state but the first, the state and action from which it was first reached.
-    parents: Vec<(u32, ActionId)>,
+    /// For each entry of `rates`, the action that starts it.
+    actions: Vec<ActionId>,
+    /// For each entry, whether it is just one occurrence of that action.
+    is_plain: Vec<bool>,
+    /// For each state, how often each action occurs in the transitions that are not plain.
+    other_counts: Sparse<f64>,
+}
+
+/// The most states that a search may list.
+pub fn state_limit(max_states: usize, width: usize) -> usize {
+    max_states.min(MAX_STORED_LOCALS / width.max(1)).min(u32::MAX as usize / 2)
+}
+
+/// Reports a search that has got far enough to be worth it.
+pub fn report_search(reporter: &mut Option<Reporter>, expanded: usize, states: usize) {
+    if (expanded + 1).is_multiple_of(REPORT_INTERVAL) {
+        reporter.get_or_insert_with(|| Reporter).report(Progress::Exploring { states });
+    }
 }
 
 impl Space {
     pub fn explore(dynamics: &mut dyn Dynamics, max_states: usize) -> Result<Self, Obstacle> {
-        let width = dynamics.width();
-        let limit = max_states.min(MAX_STORED_LOCALS / width.max(1)).min(u32::MAX as usize / 2);
-        let mut space = Self { width, locals: vec![0; width], rates: Sparse::default(), parents: Vec::new() };
-        let mut known = HashTable::new();
-        known.insert_unique(FxBuildHasher.hash_one(space.state(0)), 0u32, |_| 0);
-        let (mut source, mut target) = (Vec::new(), Vec::new());
+        let limit = state_limit(max_states, dynamics.width());
+        let mut source = vec![0; dynamics.width()];
+        let (rates, actions, is_plain, other_counts) = Default::default();
+        let mut space = Self { states: StateSet::new(&source), rates, actions, is_plain, other_counts };
+        let (mut counts, mut reporter) = (Vec::new(), None);
         while space.rates.rows() < space.len() {
             let from = space.rates.rows();
-            source.clear();
-            source.extend_from_slice(space.state(from));
+            space.states.read(from, &mut source);
             dynamics.transitions(&source, &mut |transition| {
                 if space.len() > limit {
                     return;
                 }
-                target.clone_from(&source);
-                transition.changes.iter().for_each(|&(position, local)| target[position as usize] = local);
-                let rehash = |&id: &u32| FxBuildHasher.hash_one(space.state(id as usize));
-                let entry =
-                    known.entry(FxBuildHasher.hash_one(&target[..]), |&id| space.state(id as usize) == target, rehash);
-                let id = *entry.or_insert(space.len() as u32).get() as usize;
-                if id == space.len() {
-                    space.locals.extend_from_slice(&target);
-                    space.parents.push((from as u32, transition.counts[0].0));
+                space.rates.push(space.states.after(from, transition.changes.iter().copied()), transition.rate);
+                let is_plain = matches!(transition.counts[..], [(_, count)] if count == transition.rate);
+                space.actions.push(transition.counts[0].0);
+                space.is_plain.push(is_plain);
+                if !is_plain {
+                    counts.extend_from_slice(&transition.counts);
                 }
-                space.rates.push(id, transition.rate);
             })?;
             if space.len() > limit {
                 return Err(Obstacle::TooLarge(limit));
             }
+            counts.sort_by_key(|count| count.0);
+            for same in counts.chunk_by(|a, b| a.0 == b.0) {
+                space.other_counts.push(same[0].0.index(), same.iter().map(|count| count.1).sum());
+            }
+            counts.clear();
+            space.other_counts.end_row();
             space.rates.end_row();
+            report_search(&mut reporter, from, space.len());
         }
         Ok(space)
     }
 
     pub fn len(&self) -> usize {
-        self.parents.len() + 1
-    }
-
-    pub fn state(&self, id: usize) -> &[u32] {
-        &self.locals[id * self.width..][..self.width]
+        self.states.len()
     }
 
     /// A shortest sequence of actions from the initial state.
     pub fn trace(&self, mut id: usize) -> Vec<ActionId> {
+        // The first transition into a state is the one that found it.
+        let mut parents = vec![(0, ActionId::default())];
+        for ((from, to, _), &action) in self.rates.entries().zip(&self.actions) {
+            parents.extend((to == parents.len()).then_some((from, action)));
+        }
         let mut actions = Vec::new();
-        while let Some(&(parent, action)) = id.checked_sub(1).map(|previous| &self.parents[previous]) {
-            actions.push(action);
-            id = parent as usize;
+        while id > 0 {
+            actions.push(parents[id].1);
+            id = parents[id].0;
         }
         actions.reverse();
         actions
     }
 
-    /// States that were found elsewhere, without their transitions.
-    pub fn listed(width: usize, locals: Vec<u32>, count: usize) -> Self {
-        Self { width, locals, rates: Sparse::default(), parents: vec![Default::default(); count - 1] }
+    /// How often each action that can happen does so.
+    pub fn throughputs(&self, probabilities: &[Wide]) -> FxHashMap<ActionId, f64> {
+        let (mut throughputs, mut labels) = (FxHashMap::default(), self.actions.iter().zip(&self.is_plain));
+        for (id, probability) in probabilities.iter().enumerate() {
+            let probability = probability.to_f64();
+            let mut add = |action, count: f64| *throughputs.entry(action).or_insert(0.0) += probability * count;
+            for (&rate, (&action, _)) in self.rates.values(id).iter().zip(&mut labels).filter(|(_, label)| *label.1) {
+                add(action, rate);
+            }
+            self.other_counts.row(id).for_each(|(action, count)| add(action.into(), count));
+        }
+        throughputs
     }
 
-    /// Keeps only a closed class, given as sorted state numbers.
-    pub fn restrict(self, class: &[u32]) -> Self {
-        if class.len() == self.len() {
+    /// Keeps only closed classes, given as sorted state numbers.
+    pub fn restrict(mut self, class: &[u32]) -> Self {
+        let is_everything = class.len() == self.len();
+        self.states.keep(class);
+        if is_everything {
             return self;
         }
-        let mut renumbered = vec![0; self.len()];
-        class.iter().enumerate().for_each(|(new, &old)| renumbered[old as usize] = new);
-        let rows = class.iter().map(|&old| self.rates.row(old as usize).map(|(to, rate)| (renumbered[to], rate)));
-        let locals = class.iter().flat_map(|&old| self.state(old as usize)).copied().collect();
-        Self {
-            width: self.width,
-            locals,
-            rates: Sparse::from_rows(rows),
-            parents: vec![Default::default(); class.len() - 1],
-        }
+        let mut is_kept = vec![false; self.rates.rows()];
+        class.iter().for_each(|&id| is_kept[id as usize] = true);
+        let labels = self.rates.entries().zip(self.actions.into_iter().zip(self.is_plain));
+        let (actions, is_plain) = labels.filter(|((from, ..), _)| is_kept[*from]).map(|(_, label)| label).unzip();
+        let other_counts = Sparse::from_rows(class.iter().map(|&id| self.other_counts.row(id as usize)));
+        Self { states: self.states, rates: within(&self.rates, class), actions, is_plain, other_counts }
     }
+}
+
+/// The rates among states that are never left, numbered in the order given.
+pub fn within(rates: &Sparse<f64>, class: &[u32]) -> Sparse<f64> {
+    let mut numbers = vec![0; rates.rows()];
+    class.iter().enumerate().for_each(|(new, &old)| numbers[old as usize] = new);
+    Sparse::from_rows(class.iter().map(|&old| rates.row(old as usize).map(|(to, rate)| (numbers[to], rate))))
 }
 
 /// Shows `visit` every state that can be reached, nearest first, with the dynamics that knows its local states.
@@ -106,7 +137,10 @@ pub fn visit_reachable(
     max_states: usize,
     visit: &mut dyn FnMut(&dyn Dynamics, &[u32]),
 ) -> Result<(), Obstacle> {
-    let space = Space::explore(dynamics, max_states)?;
-    (0..space.len()).for_each(|id| visit(dynamics, space.state(id)));
+    let (space, mut locals) = (Space::explore(dynamics, max_states)?, Vec::new());
+    for id in 0..space.len() {
+        space.states.read(id, &mut locals);
+        visit(dynamics, &locals);
+    }
     Ok(())
 }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::Obstacle;
-use crate::dynamics::{Changes, Dynamics, Transition};
+use crate::dynamics::{Changes, Counts, Dynamics, Transition};
 use crate::local::{LocalMove, Pi, Table, with_action};
 
 /// A chain of propagating actions is given up after this many partial executions.
@@ -51,6 +51,17 @@ pub fn changed(changes: &Changes, position: u32, local: u32) -> Changes {
 }
 
 impl Transition {
+    #[inline]
+    fn once<const N: usize>(action: ActionId, rate: f64, changes: [(u32, u32); N]) -> Self {
+        let mut padded = [(0, 0); 4];
+        padded[..N].copy_from_slice(&changes);
+        Self {
+            changes: Changes::from_buf_and_len(padded, N),
+            rate,
+            counts: Counts::from_buf_and_len([(action, rate); 2], 1),
+        }
+    }
+
     fn scaled(&self, factor: f64) -> Self {
         let counts = self.counts.iter().map(|&(action, count)| (action, count * factor)).collect();
         Self { changes: self.changes.clone(), rate: self.rate * factor, counts }
@@ -85,6 +96,7 @@ impl<'a> Joint<'a> {
         self.positions[&component]
     }
 
+    #[inline]
     pub fn moves(&mut self, position: u32, local: u32) -> Result<Rc<[LocalMove]>, Obstacle> {
         Ok(self.tables[position as usize].moves(self.instance, self.pi, local)?)
     }
@@ -214,24 +226,44 @@ impl Dynamics for Joint<'_> {
 
     fn transitions(&mut self, locals: &[u32], emit: &mut dyn FnMut(&Transition)) -> Result<(), Obstacle> {
         let (model, base) = (self.instance.model, self.base(locals));
+        let mut offer = |joint: &Self, transition: &Transition| {
+            if model.sections.is_empty() || joint.sections_allow(&base, &Changes::new(), &transition.changes) {
+                emit(transition);
+            }
+        };
         let mut found = Vec::new();
         for (position, &local) in (0..).zip(locals) {
             let component = self.tables[position as usize].component;
             for step in self.moves(position, local)?.iter().filter(|step| !step.passive) {
-                let (action, rate) = (model.action(step.action), step.rate);
-                let changes = smallvec![(position, step.target)];
-                let own = Transition { changes, rate, counts: smallvec![(step.action, rate)] };
+                let (action, own) = (model.action(step.action), (position, step.target));
                 if !action.shared {
-                    found.push(own);
-                } else if action.senders[0] == component {
-                    for start in self.with_other_senders(&base, step.action, own)? {
-                        self.deliver(&base, step.action, start, &mut found)?;
+                    offer(self, &Transition::once(step.action, step.rate, [own]));
+                    continue;
+                } else if action.senders[0] != component {
+                    continue;
+                }
+                // Most shared moves have one partner and go no further, and need none of the general machinery.
+                if let ([_], &[receiver]) = (&action.senders[..], &action.receivers[..])
+                    && receiver != component
+                {
+                    let partner = self.position(receiver);
+                    let moves = self.moves(partner, locals[partner as usize])?;
+                    let replies = with_action(&moves, step.action);
+                    if replies.iter().all(|reply| reply.then.is_none()) {
+                        for reply in replies {
+                            let other = (partner, reply.target);
+                            let changes = if position < partner { [own, other] } else { [other, own] };
+                            offer(self, &Transition::once(step.action, step.rate * reply.rate, changes));
+                        }
+                        continue;
                     }
                 }
+                let first = Transition::once(step.action, step.rate, [own]);
+                for start in self.with_other_senders(&base, step.action, first)? {
+                    self.deliver(&base, step.action, start, &mut found)?;
+                }
+                found.drain(..).for_each(|transition| offer(self, &transition));
             }
-            let allowed =
-                |t: &Transition| model.sections.is_empty() || self.sections_allow(&base, &Changes::new(), &t.changes);
-            found.drain(..).filter(allowed).for_each(|transition| emit(&transition));
         }
         Ok(())
     }

@@ -12,6 +12,7 @@ mod inflow;
 mod joint;
 mod local;
 mod markings;
+mod packed;
 mod separable;
 
 pub use balance::{Claim, Residual, check_balance, check_dynamics};

@@ -54,10 +54,16 @@ impl Table {
         Ok(self.states.len() as u32 - 1)
     }
 
+    #[inline]
     pub fn moves(&mut self, instance: &Instance, pi: &Pi, from: u32) -> Result<Rc<[LocalMove]>, ModelError> {
-        if let Some(moves) = &self.moves[from as usize] {
-            return Ok(moves.clone());
+        match &self.moves[from as usize] {
+            Some(moves) => Ok(moves.clone()),
+            None => self.find_moves(instance, pi, from),
         }
+    }
+
+    #[cold]
+    fn find_moves(&mut self, instance: &Instance, pi: &Pi, from: u32) -> Result<Rc<[LocalMove]>, ModelError> {
         let mut moves = Vec::new();
         for step in instance.moves(&self.states[from as usize])? {
             let targets: SmallVec<[_; 1]> = match step.target {

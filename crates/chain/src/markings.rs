@@ -3,18 +3,15 @@
 //! A marking in which immediate transitions fire is given a stay like any other, with the weights as rates. Leaving
 //! those stays out afterwards gives the exact distribution over the rest.
 
-use std::hash::BuildHasher;
-
-use hashbrown::HashTable;
 use prodform_model::{ActionId, ModelError, ProcessId, State};
 use prodform_numeric::{Sparse, Stationary, Wide, closed_classes, relative_gap, stationary};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use crate::equilibrium::Equilibrium;
-use crate::explore::Space;
-use crate::firing::{TokenGame, moved};
+use crate::explore::{report_search, state_limit, within};
+use crate::firing::{Firing, TokenGame, moved};
+use crate::packed::StateSet;
 
-const MAX_STORED: usize = 100_000_000;
 /// How far from the first marking the balance of a larger net is checked.
 const MAX_CHECKED: usize = 50_000;
 
@@ -36,75 +33,65 @@ pub enum NetFate {
 pub type LogWeight<'a> = &'a dyn Fn(&[u32]) -> f64;
 
 struct Graph {
-    width: usize,
-    tokens: Vec<u32>,
+    markings: StateSet,
     rates: Sparse<f64>,
+    /// For each entry of `rates`, the transition that fires.
+    fired: Vec<u32>,
     is_vanishing: Vec<bool>,
     /// For each marking, the one from which it was first reached, and by which transition.
-    parents: Vec<(usize, usize)>,
+    parents: Vec<(u32, u32)>,
     /// Why the search stopped short.
     cut: Option<NetFate>,
 }
 
 impl Graph {
-    fn marking(&self, id: usize) -> &[u32] {
-        &self.tokens[id * self.width..][..self.width]
-    }
-
     fn ancestors(&self, id: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(id), |&id| (id > 0).then(|| self.parents[id].0))
+        std::iter::successors(Some(id), |&id| (id > 0).then(|| self.parents[id].0 as usize))
     }
 
     fn trace(&self, game: &TokenGame, id: usize) -> Vec<ActionId> {
-        let mut actions: Vec<_> =
-            self.ancestors(id).filter(|&id| id > 0).map(|id| game.firings[self.parents[id].1].source.action).collect();
+        let mut actions: Vec<_> = self
+            .ancestors(id)
+            .filter(|&id| id > 0)
+            .map(|id| game.firings[self.parents[id].1 as usize].source.action)
+            .collect();
         actions.reverse();
         actions
     }
 
     /// A place in which a marking exceeds an earlier one on its path, while having at least as many in all.
     fn pumped(&self, id: usize) -> Option<usize> {
-        let pairs = |earlier| self.marking(id).iter().zip(self.marking(earlier));
+        let pairs = |earlier| self.markings.get(id).zip(self.markings.get(earlier));
         self.ancestors(id)
             .filter(|&earlier| pairs(earlier).all(|(now, then)| now >= then))
             .find_map(|earlier| pairs(earlier).position(|(now, then)| now > then))
     }
 
     fn explore(game: &TokenGame, limit: usize, stops_if_unbounded: bool) -> Result<Self, ModelError> {
-        let (width, tokens) = (game.initial.len(), game.initial.clone());
-        let mut graph = Self {
-            width,
-            tokens,
-            rates: Sparse::default(),
-            is_vanishing: Vec::new(),
-            parents: vec![(0, 0)],
-            cut: None,
-        };
-        let (limit, mut known) = (limit.min(MAX_STORED / width.max(1)), HashTable::new());
-        known.insert_unique(FxBuildHasher.hash_one(graph.marking(0)), 0usize, |_| 0);
-        let (mut enabled, mut next) = (Vec::new(), Vec::new());
+        let (rates, fired, is_vanishing) = Default::default();
+        let markings = StateSet::new(&game.initial);
+        let mut graph = Self { markings, rates, fired, is_vanishing, parents: vec![(0, 0)], cut: None };
+        let limit = state_limit(limit, game.initial.len());
+        let (mut enabled, mut marking, mut next, mut reporter) = (Vec::new(), Vec::new(), Vec::new(), None);
         while graph.rates.rows() < graph.parents.len() && graph.cut.is_none() {
             let from = graph.rates.rows();
-            graph.is_vanishing.push(game.enabled(graph.marking(from), &mut enabled)?);
+            graph.markings.read(from, &mut marking);
+            graph.is_vanishing.push(game.enabled(&marking, &mut enabled)?);
             for &(at, rate) in &enabled {
-                if moved(graph.marking(from), &game.firings[at].inputs, &game.firings[at].outputs, &mut next).is_none()
-                    || graph.parents.len() > limit
-                {
+                let Firing { inputs, outputs, .. } = &game.firings[at];
+                if moved(&marking, inputs, outputs, &mut next).is_none() || graph.parents.len() > limit {
                     graph.cut = Some(NetFate::TooLarge(limit));
                     break;
                 }
-                let entry = known.entry(
-                    FxBuildHasher.hash_one(&next[..]),
-                    |&id| graph.marking(id) == next,
-                    |&id| FxBuildHasher.hash_one(graph.marking(id)),
-                );
-                let id = *entry.or_insert(graph.parents.len()).get();
+                let changes = inputs.iter().chain(outputs).map(|&(place, _)| (place as u32, next[place]));
+                let id = graph.markings.after(from, changes);
                 if id == graph.parents.len() {
-                    graph.tokens.extend(&next);
-                    graph.parents.push((from, at));
+                    graph.parents.push((from as u32, at as u32));
                 }
                 graph.rates.push(id, rate);
+                graph.fired.push(at as u32);
             }
+            report_search(&mut reporter, from, graph.parents.len());
             graph.rates.end_row();
             if stops_if_unbounded && from.is_power_of_two() {
                 graph.cut = graph.pumped(from).map(NetFate::Unbounded).or(graph.cut.take());
@@ -131,37 +118,42 @@ pub fn solve_net(game: &TokenGame, max_states: usize, weight: Option<LogWeight>)
     }
     let [class] = &classes[..] else { return Ok(NetFate::SeveralClasses(classes.len())) };
     let members = || class.iter().map(|&id| id as usize);
-    let mut slots = vec![0; graph.parents.len()];
-    members().enumerate().for_each(|(slot, id)| slots[id] = slot);
+    graph.markings.keep(class);
+    let mut marking = Vec::new();
     let solved = match weight {
-        Some(weight) => Some(Stationary {
-            probabilities: members().map(|id| Wide::exp(weight(graph.marking(id)))).collect(),
-            error: None,
-        }),
-        None => {
-            stationary(&Sparse::from_rows(members().map(|id| graph.rates.row(id).map(|(to, rate)| (slots[to], rate)))))
+        Some(weight) => {
+            let weigh = |slot| {
+                graph.markings.read(slot, &mut marking);
+                Wide::exp(weight(&marking))
+            };
+            Some(Stationary { probabilities: (0..class.len()).map(weigh).collect(), error: None })
         }
+        None if class.len() == graph.rates.rows() => stationary(&graph.rates),
+        None => stationary(&within(&graph.rates, class)),
     };
     let Some(Stationary { probabilities, error }) = solved else { return Ok(NetFate::NotConverged) };
-    let tangible = || members().zip(&probabilities).filter(|(id, _)| !graph.is_vanishing[*id]);
+    let tangible = || probabilities.iter().enumerate().filter(|&(slot, _)| !graph.is_vanishing[class[slot] as usize]);
     let total: Wide = tangible().map(|(_, p)| *p).sum();
-    let (mut throughputs, mut enabled) = (vec![0.0; game.firings.len()], Vec::new());
+    let mut throughputs = vec![0.0; game.firings.len()];
     for (id, &probability) in members().zip(&probabilities) {
-        game.enabled(graph.marking(id), &mut enabled)?;
-        enabled.iter().for_each(|&(at, rate)| throughputs[at] += (probability / total * rate.into()).to_f64());
+        let share = probability / total;
+        for (&at, &rate) in graph.fired[graph.rates.span(id)].iter().zip(graph.rates.values(id)) {
+            throughputs[at as usize] += (share * rate.into()).to_f64();
+        }
     }
-    let (mut numbers, mut local_states) = (vec![FxHashMap::default(); graph.width], vec![Vec::new(); graph.width]);
-    let mut local = |(place, &tokens): (usize, &u32)| {
+    drop((graph.rates, graph.fired));
+    let width = game.initial.len();
+    let (mut numbers, mut local_states) = (vec![FxHashMap::default(); width], vec![Vec::new(); width]);
+    let mut local = |(place, tokens): (usize, u32)| {
         *numbers[place].entry(tokens).or_insert_with(|| {
             local_states[place].push(State::at(ProcessId::from(0usize), tokens.into()));
             local_states[place].len() as u32 - 1
         })
     };
-    let locals = tangible().flat_map(|(id, _)| graph.marking(id).iter().enumerate()).map(&mut local).collect();
+    let locals = tangible().flat_map(|(slot, _)| graph.markings.get(slot).enumerate()).map(&mut local).collect();
     let probabilities: Vec<Wide> = tangible().map(|(_, &p)| p / total).collect();
-    let space = Space::listed(graph.width, locals, probabilities.len());
     Ok(NetFate::Equilibrium(
-        Box::new(Equilibrium { space, probabilities, local_states, throughputs: FxHashMap::default(), error }),
+        Box::new(Equilibrium { locals, probabilities, local_states, throughputs: FxHashMap::default(), error }),
         throughputs,
     ))
 }
@@ -171,7 +163,8 @@ pub fn solve_net(game: &TokenGame, max_states: usize, weight: Option<LogWeight>)
 pub fn check_net_balance(game: &TokenGame, weight: LogWeight) -> Result<(f64, usize, bool), ModelError> {
     let graph = Graph::explore(game, MAX_CHECKED, false)?;
     let (mut largest, mut before) = (0.0, Vec::new());
-    for marking in (0..graph.parents.len()).map(|id| graph.marking(id)) {
+    for id in 0..graph.markings.len() {
+        let marking = &graph.markings.get(id).collect::<Vec<_>>();
         let (own, mut inflow, mut outflow) = (weight(marking), 0.0, 0.0);
         for firing in &game.firings {
             outflow += game.rate(firing, marking)?;

@@ -1,6 +1,5 @@
 //! Solvers for Markov chains, linear systems and fixed points. This crate knows no models.
 
-mod aggregation;
 mod anderson;
 mod dense;
 mod elimination;
@@ -8,6 +7,8 @@ mod fixed_point;
 mod graph;
 mod krylov;
 mod linear;
+mod multilevel;
+mod progress;
 mod qbd;
 mod sparse;
 mod stationary;
@@ -17,6 +18,7 @@ pub use dense::Matrix;
 pub use elimination::Plan;
 pub use fixed_point::{FixedPoint, Stop, System, solve_fixed_point};
 pub use graph::{Partition, closed_classes, reachable, strong_components};
+pub use progress::{Progress, Reporter, progress};
 pub use qbd::{Excursions, Levels};
 pub use sparse::Sparse;
 pub use stationary::{Stationary, exact_stationary, stationary};

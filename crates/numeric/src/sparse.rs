@@ -1,11 +1,34 @@
 //! Matrices and graphs stored row by row.
 
+use std::ops::Range;
+
 /// Compressed rows. A row may list a column more than once, which means the sum, and in any order.
 #[derive(Clone, Debug)]
 pub struct Sparse<T> {
     starts: Vec<usize>,
     columns: Vec<u32>,
     values: Vec<T>,
+}
+
+/// A borrowed matrix, whose values may be kept apart from its pattern.
+#[derive(Clone, Copy)]
+pub(crate) struct Rows<'a, T> {
+    pub starts: &'a [usize],
+    pub columns: &'a [u32],
+    pub values: &'a [T],
+}
+
+impl<T: Copy> Rows<'_, T> {
+    #[inline]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row]..self.starts[row + 1]
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
+        let span = self.span(row);
+        self.columns[span.clone()].iter().zip(&self.values[span]).map(|(&column, &value)| (column as usize, value))
+    }
 }
 
 impl<T> Default for Sparse<T> {
@@ -32,11 +55,11 @@ impl<T: Clone> Sparse<T> {
         let count = starts[rows + 1];
         let mut columns = vec![0; count];
         let mut values = entries.clone().next().map_or(Vec::new(), |(.., any)| vec![any; count]);
-        for (row, column, value) in entries {
+        entries.for_each(|(row, column, value)| {
             let at = starts[row + 1];
             (columns[at], values[at]) = (column as u32, value);
             starts[row + 1] += 1;
-        }
+        });
         starts.pop();
         Self { starts, columns, values }
     }
@@ -59,6 +82,11 @@ impl<T: Clone> Sparse<T> {
         self.columns.len()
     }
 
+    /// Where a row lies among all the entries.
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row]..self.starts[row + 1]
+    }
+
     #[inline]
     pub fn columns(&self, row: usize) -> &[u32] {
         &self.columns[self.starts[row]..self.starts[row + 1]]
@@ -76,6 +104,25 @@ impl<T: Clone> Sparse<T> {
 
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, T)> + Clone {
         (0..self.rows()).flat_map(move |row| self.row(row).map(move |(column, value)| (row, column, value)))
+    }
+
+    pub(crate) fn view(&self) -> Rows<'_, T> {
+        self.with(&self.values)
+    }
+
+    /// The same pattern with other values.
+    pub(crate) fn with<'a, U>(&'a self, values: &'a [U]) -> Rows<'a, U> {
+        Rows { starts: &self.starts, columns: &self.columns, values }
+    }
+
+    /// By position among all the entries.
+    pub(crate) fn value_mut(&mut self, entry: usize) -> &mut T {
+        &mut self.values[entry]
+    }
+
+    /// The pattern and the values.
+    pub(crate) fn into_parts(self) -> (Sparse<()>, Vec<T>) {
+        (Sparse { starts: self.starts, values: vec![(); self.columns.len()], columns: self.columns }, self.values)
     }
 
     /// Of a square matrix. Each row of the result is sorted.

@@ -41,6 +41,7 @@ mod source;
 pub use convert::Format;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
+pub use prodform_numeric::{Progress, progress};
 pub use report::{
     Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, Map, Piece,
     Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict, Verification,

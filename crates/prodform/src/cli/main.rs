@@ -2,6 +2,7 @@
 
 mod arguments;
 mod output;
+mod progress;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
@@ -9,6 +10,7 @@ use std::process::ExitCode;
 use arguments::{Arguments, Command, Common, Language};
 use clap::Parser;
 use prodform::{Error, Model, Report, Reversal};
+use progress::with_progress;
 
 const NO_ANSWER: u8 = 1;
 const BAD_INPUT: u8 = 2;
@@ -34,7 +36,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
             if let Some(condition) = &solve.probability {
                 source = source.measure("probability", &format!("prob({condition})"));
             }
-            let report = keep(keep(Model::read(source)?).solve(&settings)?);
+            let report = keep(with_progress(|| keep(Model::read(source)?).solve(&settings))?);
             Ok(present(report.answered, &solve.common, report, solve.explanation.latex.then(|| report.to_latex())))
         }
         Command::Derive(derive) => {
@@ -64,7 +66,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
         }
         Command::Verify(common) => {
             let settings = common.settings()?;
-            let report = keep(Model::read(common.source()?)?).verify(&settings)?;
+            let report = with_progress(|| keep(Model::read(common.source()?)?).verify(&settings))?;
             Ok(present(report.verification.as_ref().is_some_and(|check| check.passed), common, keep(report), None))
         }
     }
