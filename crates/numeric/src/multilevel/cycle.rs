@@ -6,6 +6,7 @@
 use super::grouping::{Grouping, SPARE_SLOTS, group};
 use super::weight::Weight;
 use crate::sparse::Rows;
+use crate::worst;
 
 /// A chain of at most this many states is solved by elimination.
 const MAX_DIRECT: usize = 24;
@@ -30,6 +31,19 @@ pub struct Scratch<T> {
     flows: Vec<T>,
     stays: Vec<T>,
     factors: Vec<T>,
+}
+
+impl<T: Weight> Scratch<T> {
+    /// Sets up the chain of the groups for these weights.
+    fn gather<R: Copy + Into<T>>(&mut self, grouping: &Grouping, incoming: Rows<R>, weights: &[T]) {
+        self.flows.fill(T::zero());
+        for ((&source, &rate), &slot) in incoming.columns.iter().zip(incoming.values).zip(&grouping.slots) {
+            let flow = &mut self.flows[slot as usize];
+            *flow = *flow + weights[source as usize] * rate.into();
+        }
+        find_stays::<T, T>(grouping.pattern.with(&self.flows), &mut self.stays);
+        self.factors.fill(T::one());
+    }
 }
 
 impl Hierarchy {
@@ -74,6 +88,22 @@ impl Hierarchy {
         })
     }
 
+    /// The largest relative gap between the flows into and out of a state or a group.
+    pub fn imbalance<T: Weight + From<R>, R: Copy>(
+        &self,
+        incoming: Rows<R>,
+        stays: &[T],
+        weights: &[T],
+        scratch: &mut [Scratch<T>],
+    ) -> f64 {
+        let gap = |state| (inflow(incoming, weights, state) * stays[state] / weights[state]).logarithm().abs();
+        let largest = if weights.len() > 1 { (0..weights.len()).map(gap).fold(0.0, worst) } else { 0.0 };
+        let level = self.levels.get(self.levels.len() - scratch.len());
+        let (Some(Level { grouping, .. }), [own, deeper @ ..]) = (level, scratch) else { return largest };
+        own.gather(grouping, incoming, weights);
+        worst(largest, self.imbalance::<T, T>(grouping.pattern.with(&own.flows), &own.stays, &own.factors, deeper))
+    }
+
     /// Constant factors on groups fall short of a smooth error, so they are raised to the power `boost`.
     pub fn cycle<T: Weight + From<R>, R: Copy>(
         &self,
@@ -88,14 +118,8 @@ impl Hierarchy {
             return eliminate(incoming, weights);
         };
         smooth(incoming, stays, weights, self.sweeps - 1);
-        own.flows.fill(T::zero());
-        for ((&source, &rate), &slot) in incoming.columns.iter().zip(incoming.values).zip(&grouping.slots) {
-            let flow = &mut own.flows[slot as usize];
-            *flow = *flow + weights[source as usize] * rate.into();
-        }
+        own.gather(grouping, incoming, weights);
         let between = grouping.pattern.with(&own.flows);
-        find_stays::<T, T>(between, &mut own.stays);
-        own.factors.fill(T::one());
         (0..*visits).for_each(|_| self.cycle::<T, T>(between, &own.stays, &mut own.factors, deeper, boost));
         // A second visit undoes what the first overshoots. Without one, boosts would pile up from level to level.
         let power = if *visits > 1 || deeper.is_empty() { boost } else { 1.0 };
@@ -117,12 +141,14 @@ pub fn find_stays<T: Weight + From<R>, R: Copy>(incoming: Rows<R>, stays: &mut [
     stays.iter_mut().for_each(|stay| *stay = T::one() / *stay);
 }
 
+#[inline]
+fn inflow<T: Weight + From<R>, R: Copy>(incoming: Rows<R>, weights: &[T], state: usize) -> T {
+    incoming.row(state).fold(T::zero(), |sum, (source, rate)| sum + weights[source] * rate.into())
+}
+
 /// Gauss-Seidel sweeps, forwards and backwards in turn.
 pub fn smooth<T: Weight + From<R>, R: Copy>(incoming: Rows<R>, stays: &[T], weights: &mut [T], sweeps: usize) {
-    let mut balance = |state: usize| {
-        let inflow = incoming.row(state).fold(T::zero(), |sum, (source, rate)| sum + weights[source] * rate.into());
-        weights[state] = inflow * stays[state];
-    };
+    let mut balance = |state: usize| weights[state] = inflow(incoming, weights, state) * stays[state];
     for sweep in 0..sweeps {
         match sweep % 2 {
             0 => (0..stays.len()).for_each(&mut balance),

@@ -18,12 +18,12 @@ use crate::sparse::{Rows, Sparse};
 use crate::wide::Wide;
 
 /// The size of a disturbance, and the change at which a run then stops. The second trial is for slow convergence.
-const TRIALS: [(f64, f64); 2] = [(1e-5, 2e-11), (1e-3, 1e-12)];
+const TRIALS: [(f64, f64); 2] = [(1e-5, 1e-11), (1e-3, 1e-12)];
 /// The most that may remain of a disturbance.
 const MAX_REMAINDER: f64 = 2e-5;
 
 /// The error is taken to be this many times what the two runs show of it.
-const SAFETY: f64 = 5.0;
+const SAFETY: f64 = 10.0;
 
 /// Unnormalised weights, and their estimated relative error. `None` if the iteration does not converge.
 pub fn solve(rates: &Sparse<f64>) -> Option<(Vec<Wide>, f64)> {

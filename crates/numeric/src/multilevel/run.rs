@@ -13,12 +13,28 @@ use crate::worst;
 const MAX_MOVEMENT: f64 = 3.0;
 /// but not before they have served so many cycles.
 const MIN_AGE: usize = 6;
-/// A run that still moves after so many cycles gets smaller groups.
-const QUICK_CYCLES: usize = 15;
 /// A run has stalled if so many cycles do not halve the change. Each stall adds as many again.
 const PATIENCE: usize = 20;
-const MAX_STALLS: usize = 5;
-const BOOST: f64 = 1.6;
+/// A run that still moves after so many cycles gets smaller groups.
+const QUICK_CYCLES: usize = 15;
+/// The shrinkage until then. Large groups make a cycle cheap, and small ones make it effective.
+const LARGE_GROUPS: f64 = 6.0;
+
+struct Tactic {
+    boost: f64,
+    shrinkage: f64,
+    sweeps: usize,
+}
+
+/// Each stall moves a run on to the next of these, which is slower but surer.
+const TACTICS: [Tactic; 6] = [
+    Tactic { boost: 1.6, shrinkage: 3.5, sweeps: 2 },
+    Tactic { boost: 1.3, shrinkage: 3.5, sweeps: 4 },
+    Tactic { boost: 1.0, shrinkage: 3.5, sweeps: 6 },
+    Tactic { boost: 1.0, shrinkage: 2.0, sweeps: 6 },
+    Tactic { boost: 0.7, shrinkage: 3.5, sweeps: 10 },
+    Tactic { boost: 0.7, shrinkage: 2.0, sweeps: 20 },
+];
 
 pub enum Failure {
     /// Some number has left the range of its type.
@@ -53,10 +69,6 @@ impl<'a, T: Weight> Chain<'a, T> {
     }
 }
 
-/// Large groups make a cycle cheap, and small ones make it effective.
-const LARGE_GROUPS: f64 = 6.0;
-const SMALL_GROUPS: f64 = 3.5;
-
 #[derive(Clone)]
 pub struct Run<'a, T> {
     chain: &'a Chain<'a, T>,
@@ -76,7 +88,7 @@ impl<'a, T: Weight> Run<'a, T> {
     pub fn new(chain: &'a Chain<'a, T>) -> Result<Self, Failure> {
         let mut weights = vec![T::one(); chain.stays.len()];
         smooth::<T, f64>(chain.incoming, &chain.stays, &mut weights, 6);
-        let hierarchy = chain.hierarchy(&weights, LARGE_GROUPS, 2)?;
+        let hierarchy = chain.hierarchy(&weights, LARGE_GROUPS, TACTICS[0].sweeps)?;
         let (scratch, moved) = (hierarchy.scratch(), vec![0.0; weights.len()]);
         Ok(Self { chain, weights, hierarchy, scratch, mixer: Mixer::default(), moved, age: 0, stalls: 0, cycles: 0 })
     }
@@ -84,9 +96,10 @@ impl<'a, T: Weight> Run<'a, T> {
     fn regroup(&mut self) -> Result<(), Failure> {
         (self.scratch, self.mixer, self.age) = Default::default();
         self.moved.fill(0.0);
-        let shrinkage = if self.cycles < QUICK_CYCLES { LARGE_GROUPS } else { SMALL_GROUPS };
+        let tactic = &TACTICS[self.stalls];
+        let shrinkage = if self.cycles < QUICK_CYCLES { LARGE_GROUPS } else { tactic.shrinkage };
         smooth::<T, f64>(self.chain.incoming, &self.chain.stays, &mut self.weights, 2);
-        self.hierarchy = self.chain.hierarchy(&self.weights, shrinkage, 2 + 2 * self.stalls)?;
+        self.hierarchy = self.chain.hierarchy(&self.weights, shrinkage, tactic.sweeps)?;
         self.scratch = self.hierarchy.scratch();
         Ok(())
     }
@@ -101,12 +114,13 @@ impl<'a, T: Weight> Run<'a, T> {
         self.mixer.skip();
     }
 
-    /// Goes on until a cycle changes no ratio of two weights by more than `tolerance`.
+    /// Goes on until a cycle changes no ratio of two weights by more than `tolerance`, and every state and
+    /// group balances about as well.
     pub fn converge(&mut self, tolerance: f64, reporter: &Reporter) -> Result<(), Failure> {
         let (mut best, mut waited, mut image) = (f64::INFINITY, 0, Vec::new());
         loop {
             let Chain { incoming, stays, .. } = self.chain;
-            let boost = if self.stalls < 2 { BOOST } else { 1.0 };
+            let boost = TACTICS[self.stalls].boost;
             image.clone_from(&self.weights);
             self.hierarchy.cycle::<T, f64>(*incoming, stays, &mut image, &mut self.scratch, boost);
             self.chain.check(&image)?;
@@ -120,19 +134,25 @@ impl<'a, T: Weight> Run<'a, T> {
             let step = self.mixer.step(change);
             // Groups chosen for other weights may hide a faint link, and with it an error.
             let is_stale = spread(&self.moved) > MAX_MOVEMENT;
+            let mut is_spurious = false;
             if size <= tolerance && !is_stale {
-                self.weights = image;
-                self.mixer.skip();
-                return Ok(());
+                let imbalance = self.hierarchy.imbalance::<T, f64>(*incoming, stays, &image, &mut self.scratch);
+                if imbalance <= 2.0 * tolerance {
+                    self.weights = image;
+                    self.mixer.skip();
+                    return Ok(());
+                }
+                // The steps of a cycle can undo each other, so that it rests where the flows do not balance.
+                is_spurious = imbalance > 1e3 * tolerance;
             }
             for ((weight, moved), &step) in self.weights.iter_mut().zip(&mut self.moved).zip(step) {
                 *weight = *weight * T::exponential(step.into());
                 *moved += step;
             }
             (best, waited) = if size < 0.5 * best { (size, 0) } else { (best, waited + 1) };
-            if waited >= PATIENCE * (1 + self.stalls) {
+            if is_spurious || waited >= PATIENCE * (1 + self.stalls) {
                 (best, waited, self.stalls) = (f64::INFINITY, 0, self.stalls + 1);
-                if self.stalls > MAX_STALLS {
+                if self.stalls == TACTICS.len() {
                     return Err(Failure::Stalled);
                 }
                 self.regroup()?;
