@@ -251,7 +251,7 @@ with tempfile.NamedTemporaryFile("w", suffix=".sm") as file:
     program = stormpy.parse_prism_program(file.name, prism_compatibility=True)
 [query] = stormpy.parse_properties("R=? [LRA]", program)
 chain = stormpy.build_model(program, [query])
-print(stormpy.model_checking(chain, query).at(chain.initial_states[0]))
+print(stormpy.model_checking(chain, query).get_value(chain.initial_states[0]))
 """
 
 # Plain power iteration on the grid of queue lengths: slow, but it shares nothing with either solver.
@@ -268,7 +268,7 @@ for server, rate in enumerate(RATES):
     moves.append((tuple(source), tuple(target), rate * step))
 weights = numpy.ones([CAPACITY + 1] * size)
 mean, last = 0.0, 1.0
-while abs(mean - last) > 1e-13 * mean:
+while abs(mean - last) > 1e-11 * mean:
     for _ in range(1000):
         flows = [weights[source] * chance for source, _, chance in moves]
         for (source, target, _), flow in zip(moves, flows):
