@@ -79,6 +79,12 @@ fn wells_of_all_sizes() {
 }
 
 #[test]
+fn a_cycle_that_rests_where_the_flows_do_not_balance_is_not_believed() {
+    assert_solved(&random(&mut Rng::with_seed(96), 600, 3.0));
+    assert_solved(&rugged(&mut Rng::with_seed(2), 40, 14.0));
+}
+
+#[test]
 fn a_star_with_self_loops_and_repeated_transitions() {
     let spokes = (1..500).flat_map(|i| [(0, i, 1.0), (0, i, 0.5), (i, i, 7.0), (i, 0, i as f64)]);
     assert_solved(&Sparse::from_entries(500, spokes));
