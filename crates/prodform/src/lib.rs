@@ -44,6 +44,7 @@ mod study;
 pub use convert::Format;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
+pub use prodform_numeric::{Progress, progress};
 pub use report::{
     Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, LumpingReport,
     Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
