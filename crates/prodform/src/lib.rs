@@ -37,6 +37,7 @@ mod render;
 mod repair;
 mod report;
 mod settings;
+mod simulate;
 mod source;
 
 pub use convert::Format;
@@ -47,5 +48,7 @@ pub use report::{
     Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
     Verification,
 };
+pub use report::{HalfWidths, SimulationReport};
 pub use settings::{Lumping, Settings};
+pub use simulate::Simulation;
 pub use source::Source;

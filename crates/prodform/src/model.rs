@@ -14,6 +14,7 @@ use crate::pepa;
 use crate::repair::repairs;
 use crate::report::{self, Report, Reversal, StudyStep};
 use crate::settings::Settings;
+use crate::simulate::Simulation;
 use crate::source::Source;
 
 /// How many starting points the search for free parameters tries.
@@ -123,6 +124,19 @@ impl Model {
                 Ok(Report { verification: Some(check), ..report::from_solution(instance, &solution, settings) })
             };
             stations(instance, settings).map_or_else(|| verify(instance), |own| own.verify(&verify))
+        })
+    }
+
+    /// Estimates the measures of [`Self::solve`] from one seeded run, with confidence intervals in
+    /// [`Report::simulation`]. That proves nothing, so the verdict is always [`crate::Verdict::Undecided`].
+    ///
+    /// # Errors
+    /// As for [`Self::verify`], and if the model does not determine its behaviour, as with `general` service.
+    pub fn simulate(&self, settings: &Settings, simulation: &Simulation) -> Result<Report, Error> {
+        self.with_instance(&self.source.assignments, |instance| {
+            instance.require_values()?;
+            let outcome = prodform_simulate::simulate(instance, &simulation.0, settings.options())?;
+            Ok(report::from_simulation(instance.model, &simulation.0, outcome))
         })
     }
 

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use prodform::{Error, Format, Lumping, Settings, Source};
 
+use crate::simulate::Simulate;
+
 /// How many states of each marginal the terminal report lists unless told otherwise.
 const STATES_ON_TERMINAL: usize = 6;
 
@@ -28,6 +30,8 @@ pub enum Command {
     Derive(Derive),
     /// Check the product form against the global balance equations of the joint chain
     Verify(Common),
+    /// Estimate the measures by simulation, with confidence intervals
+    Simulate(Simulate),
     /// Print the reversed process as a model
     Reverse(Common),
     /// Write the model in another format
@@ -172,7 +176,7 @@ impl Explanation {
     }
 }
 
-fn split(text: &str) -> Result<(String, String), String> {
+pub fn split(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
 }
 

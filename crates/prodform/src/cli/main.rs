@@ -2,6 +2,7 @@
 
 mod arguments;
 mod output;
+mod simulate;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
@@ -46,6 +47,10 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 None => derive.explanation.latex.then(|| report.to_latex()),
             };
             Ok(present(report.answered, &derive.common, report, document))
+        }
+        Command::Simulate(simulate) => {
+            let report = keep(simulate.report()?);
+            Ok(present(report.answered, &simulate.common, report, None))
         }
         Command::Reverse(common) => {
             let settings = common.settings()?;

@@ -6,6 +6,7 @@ use prodform_analysis::rounded;
 
 use super::derivation::{explanation, formulas};
 use super::layout::{table, wrapped};
+use super::simulation::simulation;
 use super::stations::{stations, study};
 use crate::report::{ComponentReport, Report, Verdict, Verification};
 
@@ -35,6 +36,9 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     writeln!(out, "Verdict: {}", verdict_words(report.verdict))?;
     let size = report.joint_states.map_or(String::new(), |count| format!(" ({count} states)"));
     wrapped(out, "Method:  ", format!("{}{size}", report.method).split(' '))?;
+    if let Some(run) = &report.simulation {
+        return simulation(report, run, out);
+    }
     if let Some(accuracy) = report.accuracy.as_ref().filter(|accuracy| accuracy.approximate || accuracy.measures > 1e-8)
     {
         writeln!(out, "Numbers: approximate, with a relative error of about {:.0e}", accuracy.measures)?;
@@ -94,7 +98,7 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     study(report, out)
 }
 
-fn findings(report: &Report, out: &mut dyn Write) -> fmt::Result {
+pub fn findings(report: &Report, out: &mut dyn Write) -> fmt::Result {
     if !report.findings.is_empty() {
         writeln!(out, "\nFindings")?;
     }

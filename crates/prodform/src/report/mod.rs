@@ -5,6 +5,7 @@ mod map;
 mod nets;
 mod numeric;
 mod pepa;
+mod simulation;
 mod stations;
 mod verification;
 
@@ -20,6 +21,8 @@ pub use pepa::LumpingReport;
 pub(crate) use pepa::{from_pepa, pepa_verification};
 use prodform_analysis as analysis;
 use serde::Serialize;
+pub(crate) use simulation::from_simulation;
+pub use simulation::{HalfWidths, SimulationReport};
 pub use stations::{ChainReport, ClassReport, StationReport, StudyStep, SystemReport};
 pub(crate) use stations::{from_network, from_network_formulas, system};
 pub(crate) use verification::{from_residuals, verification};
@@ -230,6 +233,9 @@ pub struct Report {
     /// From [`crate::Model::verify`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
+    /// From [`crate::Model::simulate`], if the run gave numbers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulation: Option<SimulationReport>,
 }
 
 impl Report {
