@@ -1,6 +1,7 @@
 //! Known answers, refusals and the command line.
 
 mod command_line;
+mod coverage;
 mod derivation;
 mod errors;
 mod extensions;
@@ -12,6 +13,7 @@ mod pepa;
 mod precision;
 mod reversal;
 mod shapes;
+mod simulation;
 mod stability;
 mod stations;
 mod support;
