@@ -77,7 +77,7 @@ fn a_run_that_stops_has_no_numbers() {
         (endless, "endless-chain", "`a`"),
         ("net N {\nplaces A = 2, B\n(t, 1): A -> B\n}", "deadlock", "B = 2"),
         ("net N {\nplaces A = 1, B\n(t, 1): A -> B\nimmediate (spin, 1): B -> B\n}", "timeless-trap", "`spin`"),
-        ("P = (a, 1).Q;\nQ = (b, 1).Q;\nR = (a, 1).R + (c, 1).S;\nS = (c, 0).R;\nP <a, b> R", "deadlock", "S"),
+        ("P = (a, 1).Q;\nQ = (b, 1).Q;\nR = (a, 1).S + (b, 1).R;\nS = (a, 1).R;\nP <a, b> R", "deadlock", "Q || S"),
         ("net N {\nplaces A\n(t, 1): -> 1000000000*A\n}", "too-large", "A holds more"),
     ] {
         let report = simulate(text, 10_000);
