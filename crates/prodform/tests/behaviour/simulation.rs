@@ -29,7 +29,7 @@ fn a_sound_run_is_labelled_and_has_no_findings() {
 
 #[test]
 fn the_seed_alone_decides_the_output() {
-    for file in ["propagating-resets.pf", "fork-join.pf", "mixed-service.pf", "clients.pepa"] {
+    for file in ["propagating-resets.pf", "fork-join.pf", "stations.pf", "clients.pepa"] {
         let output = |seed, threads| {
             let output = Command::new(env!("CARGO_BIN_EXE_prodform"))
                 .args(["simulate", file, "--json", "--events", "1e4", "--seed", seed])
