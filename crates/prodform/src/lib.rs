@@ -38,6 +38,7 @@ mod render;
 mod repair;
 mod report;
 mod settings;
+mod simulate;
 mod source;
 mod study;
 
@@ -50,6 +51,8 @@ pub use report::{
     Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
     Verification,
 };
+pub use report::{HalfWidths, SimulationReport};
 pub use settings::{Lumping, Settings};
+pub use simulate::Simulation;
 pub use source::Source;
 pub use study::{Goal, Grid, Sensitivities, Sensitivity, Sweep, SweepRow, Threshold};
