@@ -29,6 +29,7 @@
 #![warn(missing_docs)]
 
 mod convert;
+mod draw;
 mod error;
 mod export;
 mod model;
@@ -41,6 +42,7 @@ mod settings;
 mod source;
 
 pub use convert::Format;
+pub use draw::Drawing;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use report::{

@@ -22,8 +22,8 @@ const SEARCH_STARTS: u64 = 8;
 /// A checked model.
 #[derive(Clone, Debug)]
 pub struct Model {
-    source: Source,
-    inner: prodform_model::Model,
+    pub(crate) source: Source,
+    pub(crate) inner: prodform_model::Model,
 }
 
 impl Model {
@@ -158,7 +158,7 @@ impl Model {
         self.with_instance(&self.source.assignments, |instance| convert(instance, &self.source, format))
     }
 
-    fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
+    pub(crate) fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
         self.with_instance(assignments, |instance| {
             if !instance.missing().is_empty() {
                 return self.derived(instance, settings);
@@ -238,7 +238,7 @@ impl Model {
         Ok(report)
     }
 
-    fn with_instance<T>(
+    pub(crate) fn with_instance<T>(
         &self,
         assignments: &[Assignment],
         work: impl FnOnce(&Instance) -> Result<T, ModelError>,

@@ -32,6 +32,8 @@ pub enum Command {
     Reverse(Common),
     /// Write the model in another format
     Convert(Convert),
+    /// Draw the model, or the states of one component, as SVG or DOT
+    Draw(crate::draw::Draw),
 }
 
 #[derive(Args)]
@@ -100,7 +102,7 @@ impl Convert {
     }
 }
 
-fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
+pub fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
     let source = match model.to_str() {
         Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
         _ => Source::from_path(model)?,
@@ -189,7 +191,7 @@ fn split(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
+pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = split(text)?;
     let checked = Source::new("").set(&name, &value);
     checked

@@ -1,6 +1,7 @@
 //! The `prodform` program: a thin shell over the library.
 
 mod arguments;
+mod draw;
 mod output;
 
 use std::io::{self, BufWriter, Write};
@@ -62,6 +63,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 Some((path, Err(error))) => fail(&format!("error: cannot write {}: {error}", path.display())),
             })
         }
+        Command::Draw(draw) => draw.run(),
         Command::Verify(common) => {
             let settings = common.settings()?;
             let report = keep(Model::read(common.source()?)?).verify(&settings)?;
