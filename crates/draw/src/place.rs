@@ -92,6 +92,27 @@ fn heights(layers: &Layers, rooms: &[Room], nodes: usize) -> Vec<f64> {
     y
 }
 
+/// Makes each long edge level between its ends, where its neighbours leave room for that.
+fn straighten(layers: &Layers, rooms: &[Room], y: &mut [f64]) {
+    let mut neighbours = vec![[None; 2]; rooms.len()];
+    for pair in layers.columns.iter().flat_map(|column| column.windows(2)) {
+        (neighbours[pair[0]][1], neighbours[pair[1]][0]) = (Some(pair[1]), Some(pair[0]));
+    }
+    let mut runs: Vec<_> = layers.chains.iter().filter(|own| own.len() > 3).map(|own| &own[1..own.len() - 1]).collect();
+    // The longest lie outermost, and make room for the others.
+    runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
+    for &run in runs.iter().cycle().take(3 * runs.len()) {
+        let top = |&cell: &usize| neighbours[cell][0].map(|own| y[own] + rooms[own].below + rooms[cell].above);
+        let bottom = |&cell: &usize| neighbours[cell][1].map(|own| y[own] - rooms[own].above - rooms[cell].below);
+        let top = run.iter().filter_map(top).fold(f64::NEG_INFINITY, f64::max);
+        let bottom = run.iter().filter_map(bottom).fold(f64::INFINITY, f64::min);
+        if top <= bottom + 0.5 {
+            let level = y[run[run.len() / 2]].max(top).min(bottom);
+            run.iter().for_each(|&cell| y[cell] = level);
+        }
+    }
+}
+
 impl Placement {
     pub fn new(graph: &Graph) -> Self {
         let (layers, nodes, edges) = (Layers::new(graph), graph.nodes.len(), graph.edges.len());
@@ -120,10 +141,13 @@ impl Placement {
         let mut y = heights(&layers, &rooms, nodes);
         for &(id, cell, (width, height)) in &labels {
             hangs[id] = y[cell] > (y[graph.edges[id].from] + y[graph.edges[id].to]) / 2.0 + 2.0;
-            let (above, below) = if hangs[id] { (0.0, height) } else { (height, 0.0) };
+            // A label must be nearer to its own edge than to the next.
+            let padded = if height > 0.0 { height + EDGE_MARGIN } else { 0.0 };
+            let (above, below) = if hangs[id] { (0.0, padded) } else { (padded, 0.0) };
             rooms[cell] = Room { width, above: EDGE_MARGIN + above, below: EDGE_MARGIN + below };
         }
         y = heights(&layers, &rooms, nodes);
+        straighten(&layers, &rooms, &mut y);
 
         let top = y.iter().zip(&rooms).map(|(y, room)| y - room.above).fold(f64::INFINITY, f64::min);
         y.iter_mut().for_each(|y| *y -= top);
@@ -143,5 +167,45 @@ impl Placement {
 
     pub fn centre(&self, cell: usize) -> (f64, f64) {
         (self.columns[self.layers.cells[cell].column].0, self.y[cell])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::Stroke;
+    use crate::route::route;
+
+    #[test]
+    fn nodes_and_labels_of_random_graphs_are_apart_and_inside_the_picture() {
+        for seed in 0..300 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (mut graph, count) = (Graph { is_ordered: random.bool(), ..Graph::default() }, random.usize(1..12));
+            for _ in 0..count {
+                let shape = [Shape::Box, Shape::Round, Shape::Bare, Shape::Junction][random.usize(..4)];
+                graph.add(Node::new(shape, vec!["x".repeat(random.usize(..12)).into(); random.usize(..3)]));
+            }
+            for _ in 0..random.usize(..30) {
+                let stroke = [Stroke::Arrow, Stroke::Dashed, Stroke::Dotted][random.usize(..3)];
+                let line = random.bool().then(|| "x".repeat(random.usize(1..20)).into());
+                graph.join(random.usize(..count), random.usize(..count), stroke, line);
+            }
+            let placement = Placement::new(&graph);
+            let mut boxes: Vec<_> = (0..count).map(|at| (placement.centre(at), placement.radii[at])).collect();
+            for (id, edge) in graph.edges.iter().enumerate() {
+                let (route, (width, height)) = (route(&graph, &placement, id), text::size(&edge.lines));
+                assert!(route.points.iter().all(|own| own.0.is_finite() && own.1.is_finite()), "seed {seed}");
+                let label = ((route.label.0, route.label.1 + height / 2.0), (width / 2.0, height / 2.0));
+                boxes.extend((height > 0.0).then_some(label));
+            }
+            for (at, &((x, y), (rx, ry))) in boxes.iter().enumerate() {
+                let slack = [x - rx, y - ry, placement.width - x - rx, placement.height - y - ry];
+                assert!(slack.iter().all(|&own| own > -1e-6), "seed {seed}");
+                let is_apart = |&((u, v), (ru, rv)): &((f64, f64), (f64, f64))| {
+                    f64::abs(x - u) >= rx + ru || f64::abs(y - v) >= ry + rv
+                };
+                assert!(boxes[..at].iter().all(is_apart), "seed {seed}");
+            }
+        }
     }
 }

@@ -42,18 +42,23 @@ pub fn route(graph: &Graph, placement: &Placement, id: usize) -> Route {
     let head = usize::from(edge.to == right);
     let ends = [0, 1].map(|end| ports[end].ahead(if end == head { head_length(edge.stroke) } else { 0.0 }));
     let handle = |end: usize, x: f64| Port { at: ends[end], ..ports[end] }.ahead(0.45 * (x - ends[end].0).abs());
+    // A caption or the label of a loop may fill the node's column, so the edge climbs mostly beyond it.
+    let border = |node: usize, side: f64| {
+        let (x, half) = placement.columns[placement.layers.cells[node].column];
+        x + side * half
+    };
     let mut points = vec![ends[0]];
     // The edge is level across each column, where it would otherwise run into nodes and labels.
     for &cell in inner {
         let ((x, half), y) = (placement.columns[placement.layers.cells[cell].column], placement.y[cell]);
         let half = if inner.len() == 1 { 0.8 * half } else { half };
         let (last, entry, exit) = (points[points.len() - 1], (x - half, y), (x + half, y));
-        let middle = (last.0 + entry.0) / 2.0;
+        let middle = (last.0.max(border(left, 1.0)) + entry.0) / 2.0;
         let first = if points.len() == 1 { handle(0, entry.0) } else { (middle, last.1) };
         points.extend([first, (middle, y), entry, entry, exit, exit]);
     }
     let last = points[points.len() - 1];
-    points.extend([((last.0 + ends[1].0) / 2.0, last.1), handle(1, last.0), ends[1]]);
+    points.extend([((last.0 + ends[1].0.min(border(right, -1.0))) / 2.0, last.1), handle(1, last.0), ends[1]]);
     let (x, y) = placement.centre(labelled);
     let label = (x, if placement.hangs[id] { y + 2.0 } else { y - 2.0 - text::size(&edge.lines).1 });
     Route { points, head: ports[head], label }
@@ -78,7 +83,10 @@ fn port(graph: &Graph, placement: &Placement, node: usize, side: usize, toward: 
     let corner = rx.min(ry);
     let inset = corner - (corner.powi(2) - (offset.abs() - (ry - corner)).max(0.0).powi(2)).sqrt();
     let at = (x + sign * (rx - inset), y + offset);
-    let angle = (1.5 * (placement.y[toward] - at.1)).atan2((placement.centre(toward).0 - at.0).abs()).clamp(-0.8, 0.8);
+    let steepest = if placement.columns[placement.layers.cells[node].column].1 > rx + 20.0 { 0.3 } else { 0.8 };
+    let angle = (1.5 * (placement.y[toward] - at.1))
+        .atan2((placement.centre(toward).0 - at.0).abs())
+        .clamp(-steepest, steepest);
     Port { at, outward: (sign * angle.cos(), angle.sin()) }
 }
 

@@ -24,12 +24,12 @@ pub fn to_svg(graph: &Graph) -> String {
     let subtitle = text::wrapped(&graph.subtitle, room);
     y = canvas.paragraph(&subtitle, (MARGIN, y), FAINT, "") + 8.0;
     let top = y;
-    y += placement.height + 6.0;
+    y += placement.height + 12.0;
     width = width.max(widest(&subtitle));
     for (key, meaning) in &graph.legend {
         let lines = text::wrapped(meaning, room - KEY_WIDTH);
         canvas.key(*key, (MARGIN, y + LINE_HEIGHT / 2.0));
-        y = canvas.paragraph(&lines, (MARGIN + KEY_WIDTH, y), if *key == Key::Mark { MARK } else { FAINT }, "") + 3.0;
+        y = canvas.paragraph(&lines, (MARGIN + KEY_WIDTH, y), if *key == Key::Mark { INK } else { FAINT }, "") + 3.0;
         width = width.max(KEY_WIDTH + widest(&lines));
     }
 

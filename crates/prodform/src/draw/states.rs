@@ -110,6 +110,9 @@ pub fn draw<D: Diagram>(
     graph.title = format!("States of {name}");
     graph.explain(Stroke::Arrow, "an active move: action, rate");
     graph.explain(Stroke::Dashed, "a passive move: the partner sets the rate");
+    if graph.edges.iter().flat_map(|edge| &edge.lines).any(|line| line.text.ends_with('π')) {
+        graph.legend.push((Key::Note, "π is the equilibrium probability of the state that a reset leads to".into()));
+    }
     if shown.contains(&initial) {
         graph.legend.push((Key::Initial, "the initial state".into()));
     }

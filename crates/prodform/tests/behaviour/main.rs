@@ -2,6 +2,7 @@
 
 mod command_line;
 mod derivation;
+mod drawing;
 mod errors;
 mod export;
 mod extensions;
