@@ -1,44 +1,22 @@
 //! Pictures of PEPA models.
 
-use prodform_algebra::Rational;
 use prodform_draw::{Line, Stroke};
 use prodform_model::pepa::Pepa;
-use prodform_model::{ActionId, Assignment, Expr, Fault, Instance, ModelError, evaluate};
+use prodform_model::{ActionId, ModelError};
 use prodform_pepa::{Component, System};
-use rustc_hash::FxHashMap;
 
 use super::sketch::{MAX_EDGES, Sketch, number};
 use super::states::{self, Arrow, Diagram};
 
 pub fn draw(sketch: &mut Sketch, terms: &Pepa, component: Option<&str>, wanted: usize) -> Result<(), ModelError> {
-    let (system, originals) = outline(sketch.instance, terms)?;
+    let (system, _) = System::new(sketch.instance, terms)?;
     let Some(name) = component else { return cooperations(sketch, &system) };
     let component = &system.components[super::find(name, system.components.iter().map(|own| own.name.as_str()))?];
-    states::draw(sketch, &OneCopy { component, originals }, name, 0, wanted)?;
+    states::draw(sketch, &OneCopy(component), name, 0, wanted)?;
     if component.is_array {
         sketch.graph.title = format!("States of one copy in {name}[{}]", component.copies);
     }
     Ok(())
-}
-
-/// The system, with a stand-in for each rate that has no value; and the rate that each stands for.
-fn outline(instance: &Instance, terms: &Pepa) -> Result<(System, FxHashMap<Expr, Expr>), ModelError> {
-    let (mut model, mut terms, mut originals) = (instance.model.clone(), terms.clone(), FxHashMap::default());
-    for activity in terms.activities.iter_mut().flatten() {
-        let is_functional = model.exprs.names_in(activity.rate).iter().any(|name| terms.populations.contains_key(name));
-        if !is_functional && matches!(evaluate(&instance.exact(), activity.rate, &[]), Err(Fault::NoValue(_))) {
-            // Every fraction becomes an expression of its own.
-            let stand_in = model.exprs.number(Rational::decimal(5, -1));
-            originals.insert(stand_in, std::mem::replace(&mut activity.rate, stand_in));
-        }
-    }
-    let assigned = model.parameter_names().filter(|&name| instance.is_assigned(name));
-    let values: Vec<_> = assigned
-        .filter_map(|name| {
-            Some(Assignment { name: model.names.text(name).into(), value: instance.value(name)?.clone() })
-        })
-        .collect();
-    Ok((System::new(&Instance::new(&model, &values)?, &terms)?.0, originals))
 }
 
 fn cooperations(sketch: &mut Sketch, system: &System) -> Result<(), ModelError> {
@@ -68,10 +46,7 @@ fn cooperations(sketch: &mut Sketch, system: &System) -> Result<(), ModelError> 
     Ok(())
 }
 
-struct OneCopy<'a> {
-    component: &'a Component,
-    originals: FxHashMap<Expr, Expr>,
-}
+struct OneCopy<'a>(&'a Component);
 
 impl Diagram for OneCopy<'_> {
     type State = usize;
@@ -81,19 +56,14 @@ impl Diagram for OneCopy<'_> {
     }
 
     fn label(&self, state: &usize) -> String {
-        self.component.states[*state].label.clone()
+        self.0.states[*state].label.clone()
     }
 
     fn arrows(&self, sketch: &Sketch, state: &usize) -> Result<Vec<Arrow<usize>>, ModelError> {
-        let arrows = self.component.states[*state].moves().map(|own| Arrow {
+        let arrows = self.0.states[*state].moves().map(|own| Arrow {
             action: sketch.instance.model.action_names.text(own.action).into(),
             then: None,
-            rate: match (own.expr, own.value) {
-                (Some(expr), _) => sketch.value(*self.originals.get(&expr).unwrap_or(&expr), &[]),
-                (None, Some(value)) if self.originals.is_empty() => number(value),
-                // The rate of a cooperation within the copy may have been computed from stand-ins.
-                _ => "?".into(),
-            },
+            rate: own.expr.map(|expr| sketch.value(expr, &[])).or(own.value.map(number)).unwrap_or_default(),
             is_passive: own.is_passive,
             target: own.target,
         });

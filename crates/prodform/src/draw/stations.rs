@@ -39,8 +39,12 @@ pub fn draw(sketch: &mut Sketch, network: &Network) -> Result<(), ModelError> {
     }
     for (station, classes) in visitors.iter().enumerate() {
         let mut exit = None;
-        for (class, routes) in classes {
-            routes.iter().try_for_each(|routes| join(sketch, network, station, *class, routes, &mut exit))?;
+        for &(class, routes) in classes {
+            match routes {
+                Some(routes) => join(sketch, network, station, class, routes, &mut exit)?,
+                None if is_given_by_visits(network, class) => {}
+                None => leave(sketch, station, label(network, class, "1", ""), &mut exit)?,
+            }
         }
     }
     sketch.graph.title = "Stations and routes".into();
@@ -135,11 +139,6 @@ fn join(
     routes: &Routes,
     exit: &mut Option<usize>,
 ) -> Result<(), ModelError> {
-    let line = |share: &str, effect: &str| {
-        let words: Vec<_> =
-            [effect, if share == "1" { "" } else { share }].into_iter().filter(|own| !own.is_empty()).collect();
-        Some(of_class(network, class, &words.join(", "))).filter(|text| !text.is_empty()).map(Line::from)
-    };
     for route in &routes.branches {
         let (stroke, effect) = match route.effect {
             Effect::Join(Some(other)) if other != class => {
@@ -151,15 +150,27 @@ fn join(
         };
         let share = sketch.value(route.share, &[]);
         if share != "0" {
-            sketch.join(from, route.station, stroke, line(&share, &effect))?;
+            sketch.join(from, route.station, stroke, label(network, class, &share, &effect))?;
         }
     }
     let share = sketch.value(routes.exit, &[]);
-    if share != "0" {
-        let to = exit.map_or_else(|| sketch.add(Node::new(Shape::Bare, vec!["exit".into()])), Ok)?;
-        sketch.join(from, *exit.insert(to), Stroke::Arrow, line(&share, ""))?;
-    }
-    Ok(())
+    if share == "0" { Ok(()) } else { leave(sketch, from, label(network, class, &share, ""), exit) }
+}
+
+fn leave(sketch: &mut Sketch, from: usize, line: Option<Line>, exit: &mut Option<usize>) -> Result<(), ModelError> {
+    let to = exit.map_or_else(|| sketch.add(Node::new(Shape::Bare, vec!["exit".into()])), Ok)?;
+    sketch.join(from, *exit.insert(to), Stroke::Arrow, line)
+}
+
+fn label(network: &Network, class: usize, share: &str, effect: &str) -> Option<Line> {
+    let words: Vec<_> =
+        [effect, if share == "1" { "" } else { share }].into_iter().filter(|own| !own.is_empty()).collect();
+    Some(of_class(network, class, &words.join(", "))).filter(|text| !text.is_empty()).map(Line::from)
+}
+
+fn is_given_by_visits(network: &Network, class: usize) -> bool {
+    network.arrivals.iter().any(|own| own.class == class && own.routes.is_none())
+        || network.populations.iter().any(|own| own.class == class && own.station.is_none())
 }
 
 /// The states of a station are those of its process, where processes can hold the network.

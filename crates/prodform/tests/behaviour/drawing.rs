@@ -111,7 +111,7 @@ fn an_unbounded_component_goes_on_in_symbols() {
 fn a_small_component_is_shown_whole() {
     assert_eq!(
         statements(&draw(&example("finite-buffers"), Some("P")))[..6],
-        ["0", "1", "2", "3", "4", "0 -> 1: e, 1"]
+        ["0", "1", "2", "3", "4 (red)", "0 -> 1: e, 1"]
     );
 }
 
@@ -150,9 +150,9 @@ fn a_net_shows_weights_inhibitors_tokens_and_blocks() {
 
 #[test]
 fn pepa_shows_arrays_and_alternative_partners() {
-    let text = "P = (a, r).P2; P2 = (b, 2).P; Q = (a, infty).Q; R = (a, infty).R; P[3] <a> (Q || R)";
+    let text = "r = 1.5; P = (a, r).P2; P2 = (b, 2).P; Q = (a, infty).Q; R = (a, infty).R; P[3] <a> (Q || R)";
     assert_eq!(statements(&draw(text, None)), ["P[3]; alone: b", "Q", "R", "P[3] -> Q: a", "P[3] -> R: a"]);
-    assert_has(&draw(text, Some("P")), &["P -> P2: a, r", "P2 -> P: b, 2"]);
+    assert_has(&draw(text, Some("P")), &["P -> P2: a, 1.5", "P2 -> P: b, 2"]);
 }
 
 #[test]
