@@ -29,6 +29,7 @@
 #![warn(missing_docs)]
 
 mod convert;
+mod draw;
 mod error;
 mod export;
 mod model;
@@ -43,6 +44,7 @@ mod source;
 mod study;
 
 pub use convert::Format;
+pub use draw::Drawing;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use prodform_numeric::{Progress, progress};

@@ -172,7 +172,7 @@ impl Model {
         self.with_instance(&self.source.assignments, |instance| convert(instance, &self.source, format))
     }
 
-    fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
+    pub(crate) fn solve_with(&self, assignments: &[Assignment], settings: &Settings) -> Result<Report, Error> {
         self.with_instance(assignments, |instance| self.solved(instance, assignments, settings))
     }
 

@@ -38,6 +38,8 @@ pub enum Command {
     Convert(Convert),
     /// Solve for many values of parameters, or find sensitivities and thresholds
     Sweep(crate::sweep::Sweep),
+    /// Draw the model, or the states of one component, as SVG or DOT
+    Draw(crate::draw::Draw),
     /// Print a script that completes commands and options in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -108,7 +110,7 @@ impl Convert {
     }
 }
 
-fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
+pub fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
     let source = match model.to_str() {
         Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
         _ => Source::from_path(model)?,
@@ -197,7 +199,7 @@ pub fn split(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
+pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = split(text)?;
     let checked = Source::new("").set(&name, &value);
     checked

@@ -1,10 +1,11 @@
 //! The `prodform` program: a thin shell over the library.
 
 mod arguments;
+mod draw;
 mod output;
-mod sweep;
 mod progress;
 mod simulate;
+mod sweep;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
@@ -76,6 +77,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
             clap_complete::generate(*shell, &mut Arguments::command(), "prodform", &mut script);
             Ok(emit(true, |out| out.write_all(&script)))
         }
+        Command::Draw(draw) => draw.run(),
         Command::Verify(common) => {
             let settings = common.settings()?;
             let report = with_progress(|| keep(Model::read(common.source()?)?).verify(&settings))?;

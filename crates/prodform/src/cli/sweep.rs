@@ -4,12 +4,14 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::{ArgGroup, Args};
 use prodform::{Error, Goal, Grid, Model, Settings};
 use serde::Serialize;
 
 use crate::arguments::{Common, split};
+use crate::progress::{with_progress, with_status};
 use crate::{emit, fail, keep, output};
 
 #[derive(Args)]
@@ -75,14 +77,20 @@ impl Sweep {
         }
         let (model, settings) = (keep(Model::read(source)?), self.settings()?);
         if let Some(measure) = &self.sensitivity {
-            let found = model.sensitivity(measure, &settings)?;
+            let found = with_progress(|| model.sensitivity(measure, &settings))?;
             return Ok(self.present(found.value.is_some(), &found));
         }
         if let Some(Sought(parameter, range)) = &self.find {
-            let found = model.find(parameter, self.target.as_ref().unwrap_or(&Goal::Saturation), *range, &settings)?;
+            let found = with_progress(|| {
+                model.find(parameter, self.target.as_ref().unwrap_or(&Goal::Saturation), *range, &settings)
+            })?;
             return Ok(self.present(found.value.is_some(), &found));
         }
-        let mut sweep = model.sweep(&grid, &settings)?;
+        let done = AtomicUsize::new(0);
+        let status = || Some(format!("{} of {} points", done.load(Ordering::Relaxed), grid.len()));
+        let mut sweep = with_status(status, || {
+            model.sweep_with_progress(&grid, &settings, &|count| done.store(count, Ordering::Relaxed))
+        })?;
         if !self.show.is_empty() {
             // A comma separates names, unless it is part of one.
             let is_known = |name: &&String| sweep.measures.contains(name);

@@ -3,6 +3,7 @@
 mod command_line;
 mod coverage;
 mod derivation;
+mod drawing;
 mod errors;
 mod export;
 mod extensions;
