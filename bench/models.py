@@ -5,6 +5,11 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy
+from numpy.typing import NDArray
+
+Keys = tuple[str | int, ...]
+
 
 @dataclass
 class Workload:
@@ -12,10 +17,11 @@ class Workload:
 
     text: str
     # A path into the JSON report, and the number that belongs there.
-    expected: dict[tuple[str, ...], float] = field(default_factory=dict)
+    expected: dict[Keys, float] = field(default_factory=dict)
     command: str = "solve"
     suffix: str = ".pf"
-    verdict: str = "product-form"
+    verdict: str | None = "product-form"
+    options: list[str] = field(default_factory=list)
     # The peer's program, and its script.
     peer: tuple[str, str] | None = None
     # The path of the number that the peer prints, and a Python script that prints its true value.
@@ -32,7 +38,39 @@ def octave(script: str) -> tuple[str, str]:
     return "octave", f"pkg load queueing\n{script}\n"
 
 
-def open_network(size: int, kills: bool) -> Workload:
+LINE_NETWORK = """
+from line_solver import AG, Exp, Network, OpenClass, Queue, SchedStrategy, Sink, Source
+model = Network("open")
+source, sink = Source(model, "source"), Sink(model, "sink")
+queues = [Queue(model, f"Q{i}", SchedStrategy.FCFS) for i in range(len(SERVICES))]
+jobs = OpenClass(model, "jobs")
+source.setArrival(jobs, Exp(sum(ARRIVALS)))
+routes = model.initRoutingMatrix()
+for i, queue in enumerate(queues):
+    queue.setService(jobs, Exp(SERVICES[i]))
+    routes.set(jobs, jobs, source, queue, ARRIVALS[i] / sum(ARRIVALS))
+    routes.set(jobs, jobs, queue, sink, 1 - sum(share for start, _, share in SHARES if start == i))
+for start, end, share in SHARES:
+    routes.set(jobs, jobs, queues[start], queues[end], share)
+model.link(routes)
+print(AG(model, "inap", lang="python").get_avg_table())
+"""
+
+# LINE has no language for agents, so its solver gets their matrices directly.
+LINE_AGENTS = """
+import numpy as np
+from line_solver.solvers.solver_ag.algorithms.ag_inap import RCATModelData, _inap_solve
+matrices = {}
+for action, role, start, end, rate in MOVES:
+    matrices.setdefault((action, role), np.zeros((STATES, STATES)))[start, end] += rate
+partners, sizes = np.array([(k, (k + 1) % COUNT) for k in range(COUNT)]), np.full(COUNT, STATES)
+levels = [np.arange(STATES)] * COUNT
+model = RCATModelData(matrices, partners, None, [], sizes, COUNT, COUNT, sizes, np.ones(COUNT, int), levels)
+print(_inap_solve(model)[0])
+"""
+
+
+def open_network(size: int, kills: bool, for_line: bool = False) -> Workload:
     """Four random routes out of each queue. Loads and flows are drawn first, and the rates follow from them."""
     loads = [random.uniform(0.2, 0.9) for _ in range(size)]
     routes = [
@@ -56,10 +94,13 @@ def open_network(size: int, kills: bool) -> Workload:
     text = "".join(f"Q{i}(n) = {rule}\n" for i in range(size) for rule in rules[i])
     text += system([f"Q{i}(0)" for i in range(size)], [f"a{route[0]}_{route[1]}" for route in routes])
     workload = Workload(text, {("components", f"Q{i}", "mean"): load / (1 - load) for i, load in enumerate(loads)})
-    if not kills:
-        shares = "".join(f"P({s + 1},{t + 1})={flow / loads[s] / services[s]!r};" for s, t, flow, _ in routes)
+    shares = [(source, target, flow / loads[source] / services[source]) for source, target, flow, _ in routes]
+    if for_line:
+        workload.peer = "python", f"ARRIVALS, SERVICES, SHARES = {arrivals}, {services}, {shares}\n{LINE_NETWORK}"
+    elif not kills:
+        entries = "".join(f"P({source + 1},{target + 1})={share!r};" for source, target, share in shares)
         solve = "[U,R,Q]=qnos(sum(arrivals),1./services,qnosvisits(P,arrivals)); disp(Q(1))"
-        workload.peer = octave(f"P=zeros({size});{shares}\narrivals={arrivals};services={services};\n{solve}")
+        workload.peer = octave(f"P=zeros({size});{entries}\narrivals={arrivals};services={services};\n{solve}")
     return workload
 
 
@@ -67,6 +108,7 @@ def agents(count: int, states: int) -> Workload:
     """A ring of finite agents with random moves, balanced by a cycle of hidden ones."""
     rates = [random.uniform(0.5, 2) for _ in range(count)]
     lines = []
+    moves: list[tuple[int, int, int, int, float]] = []
     for k in range(count):
         weights = [random.uniform(0.5, 2) for _ in range(states)]
         surplus = [0.0] * states
@@ -74,6 +116,10 @@ def agents(count: int, states: int) -> Workload:
             target, source = random.randrange(states), random.randrange(states)
             lines.append(f"A{k}({state}) = (a{(k - 1) % count}, infinity).A{k}({target})")
             lines.append(f"A{k}({source}) = (a{k}, {weight * rates[k] / weights[source]!r}).A{k}({state})")
+            moves += [
+                ((k - 1) % count, 1, state, target, 1),
+                (k, 0, source, state, weight * rates[k] / weights[source]),
+            ]
             for start, end, flow in (state, target, weight * rates[k - 1]), (source, state, weight * rates[k]):
                 surplus[start] -= flow
                 surplus[end] += flow
@@ -81,8 +127,27 @@ def agents(count: int, states: int) -> Workload:
         for state, weight in enumerate(weights):
             carried += surplus[state]
             lines.append(f"A{k}({state}) = (tau, {carried / weight!r}).A{k}({(state + 1) % states})")
+            moves.append((count, k, state, (state + 1) % states, carried / weight))
     text = "\n".join(lines) + "\n" + system([f"A{k}(0)" for k in range(count)], [f"a{k}" for k in range(count)])
-    return Workload(text, {("rates", f"a{k}"): rate for k, rate in enumerate(rates)})
+    peer = "python", f"COUNT, STATES, MOVES = {count}, {states}, {moves}\n{LINE_AGENTS}"
+    return Workload(text, {("rates", f"a{k}"): rate for k, rate in enumerate(rates)}, peer=peer)
+
+
+def sweep(points: int) -> Workload:
+    """A G-network of two queues, with the arrival rate varied. One point is a plain `solve`."""
+    text = """
+        rate = 1
+        P(n) = (e, rate).P(n+1) + (back, infinity).P(n+1)
+        P(n) = (on, 2).P(n-1) + (kill, 1).P(n-1) for n > 0
+        Q(n) = (on, infinity).Q(n+1) + (kill, infinity).Q(max(n-1, 0))
+        Q(n) = (back, 0.75).Q(n-1) + (d, 2.75).Q(n-1) for n > 0
+        P(0) with Q(0) over {on, kill, back}
+    """
+    if points == 1:
+        return Workload(text)
+    # With 21/16 arrivals, the loads are 1/2 and 1/4.
+    options = ["--vary", f"rate=0.1:21/16:{points}"]
+    return Workload(text, {("rows", points - 1, "measures", 0): 1}, "sweep", verdict=None, options=options)
 
 
 def symbolic(size: int) -> Workload:
@@ -111,7 +176,7 @@ left, right = DomainMatrix.from_Matrix(traffic).unify(DomainMatrix.from_Matrix(a
 numerators, denominator = left.solve_den(right, method="charpoly")
 print(numerators.to_list(), denominator)
 """
-    expected: dict[tuple[str, ...], float] = {("closed_form", "a_1_2"): flows[1] * point["p_1_2"]} if size <= 6 else {}
+    expected: dict[Keys, float] = {("closed_form", "a_1_2"): flows[1] * point["p_1_2"]} if size <= 6 else {}
     return Workload(text, expected, "derive", peer=("python", script), point=point)
 
 
@@ -154,19 +219,18 @@ def boucherie(size: int) -> Workload:
 
 def mean_lengths(demands: list[list[float]], jobs: int) -> list[float]:
     """Mean value analysis of single servers, with `jobs` jobs in each class."""
-    size = len(demands[0])
-    known: dict[tuple[int, ...], list[float]] = {}
+    times = numpy.array(demands)
+    known: dict[tuple[int, ...], NDArray[numpy.float64]] = {}
     for point in itertools.product(range(jobs + 1), repeat=len(demands)):
-        lengths = [0.0] * size
+        lengths = numpy.zeros(times.shape[1])
         for at, count in enumerate(point):
             if count:
                 fewer = (*point[:at], count - 1, *point[at + 1 :])
                 seen = known.pop(fewer) if at == 0 else known[fewer]
-                times = [demand * (1 + length) for demand, length in zip(demands[at], seen, strict=True)]
-                rate = count / sum(times)
-                lengths = [length + rate * time for length, time in zip(lengths, times, strict=True)]
+                stays = times[at] * (1 + seen)
+                lengths += count * stays / stays.sum()
         known[point] = lengths
-    return lengths
+    return [float(length) for length in lengths]
 
 
 def closed_ring(size: int, jobs: int) -> Workload:
@@ -235,9 +299,7 @@ def fork_join_ring(stages: int, tokens: int) -> Workload:
         lines.append(f"(join{i}, {1 / demands[2 * i + 1]!r}): L{i} + R{i} -> W{(i + 1) % stages}")
     lengths = enumerate(mean_lengths([demands], tokens))
     text = "net N {\n" + "\n".join(lines) + "\n}\n"
-    expected: dict[tuple[str, ...], float] = {
-        ("components", f"{'WL'[i % 2]}{i // 2}", "mean"): own for i, own in lengths
-    }
+    expected: dict[Keys, float] = {("components", f"{'WL'[i % 2]}{i // 2}", "mean"): own for i, own in lengths}
     peer = f"STAGES, TOKENS, DEMANDS = {stages}, {tokens}, {demands}\n{LINE_RING}"
     return Workload(text, expected, peer=("python", peer))
 
@@ -308,6 +370,8 @@ def blocking_tandem(size: int, capacity: int) -> Workload:
 KINDS: dict[str, Callable[..., Workload]] = {
     "jackson": lambda size: open_network(size, False),
     "gnetwork": lambda size: open_network(size, True),
+    "open": lambda size: open_network(size, False, for_line=True),
+    "sweep": sweep,
     "agents": agents,
     "symbolic": symbolic,
     "tandem": symbolic_tandem,

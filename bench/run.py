@@ -4,7 +4,7 @@
 Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all
 
 It builds the release binary. The peers are Octave with its queueing package, and the Python
-packages sympy, line-solver and stormpy; numpy computes a reference.
+packages sympy, line-solver and stormpy; numpy computes references.
 """
 
 import json
@@ -37,11 +37,15 @@ class Comparison:
     seconds: float | None = None
     # Whether it must be at least as near to the reference as the peer.
     accurate: bool = False
+    # At most how many times the time of `wc -w` on its file, and the size of that file, it may take.
+    reading: tuple[float, float] | None = None
 
 
 COMPARISONS = [
-    Comparison("jackson 1000", speedup=20),
-    Comparison("gnetwork 100000", growth=("gnetwork 10000", 13), megabytes=1000),
+    Comparison("jackson 1000", speedup=50),
+    Comparison("open 100", speedup=100),
+    Comparison("agents 10 100", speedup=100),
+    Comparison("gnetwork 100000", growth=("gnetwork 10000", 13), reading=(3, 5)),
     Comparison("agents 1000 100", growth=("agents 100 100", 13)),
     Comparison("symbolic 5", speedup=20),
     Comparison("symbolic 6", speedup=10),
@@ -50,11 +54,12 @@ COMPARISONS = [
     Comparison("flushing 10000", growth=("flushing 1000", 13)),
     Comparison("boucherie 50", growth=("boucherie 5", 13)),
     Comparison("boucherie 5000", growth=("boucherie 500", 13)),
-    Comparison("closed 100 1000", speedup=30),
-    Comparison("multiclass 10 4 10", speedup=300),
+    Comparison("closed 100 1000", speedup=50),
+    Comparison("multiclass 10 4 10", speedup=1000),
     Comparison("closed 1000 100000", megabytes=200),
     Comparison("net 3 6", speedup=1),
     Comparison("net 20 2000", growth=("net 20 200", 13)),
+    Comparison("sweep 10000", growth=("sweep 1", 100)),
     Comparison("blocking 3 46", speedup=10, accurate=True),
     Comparison("blocking 3 99", megabytes=500),
 ]
@@ -77,10 +82,10 @@ def prepare(name: str, folder: Path) -> tuple[Workload, list[str], float]:
     workload = build(name)
     path = folder / (name.replace(" ", "-") + workload.suffix)
     path.write_text(workload.text)
-    command = [str(PROGRAM), workload.command, str(path), "--json", "--states", "0"]
+    command = [str(PROGRAM), workload.command, str(path), "--json", "--states", "0", *workload.options]
     done = subprocess.run(["time", "-f", "%M", *command], capture_output=True, text=True, check=True)
     report = json.loads(done.stdout)
-    if report["verdict"] != workload.verdict:
+    if report.get("verdict") != workload.verdict:
         sys.exit(f"{name}: the verdict is {report['verdict']}")
     for keys, wanted in workload.expected.items():
         value = report
@@ -89,7 +94,7 @@ def prepare(name: str, folder: Path) -> tuple[Workload, list[str], float]:
         if isinstance(value, str):
             value = eval(value.replace("^", "**"), {"__builtins__": {}}, workload.point)
         if not math.isclose(value, wanted, rel_tol=1e-6, abs_tol=1e-9):
-            sys.exit(f"{name}: {'.'.join(keys)} is {value}, not {wanted}")
+            sys.exit(f"{name}: {keys} is {value}, not {wanted}")
     return workload, command, int(done.stderr.split()[-1]) / 1024
 
 
@@ -114,6 +119,8 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
         script = folder / f"peer{suffix}"
         script.write_text(workload.peer[1])
         rivals.append([*program, str(script)])
+    if comparison.reading:
+        rivals.append(["env", "LC_ALL=C", "wc", "-w", command[2]])
     if comparison.growth:
         rivals.append(prepare(comparison.growth[0], folder)[1])
     own, *others = median_seconds([command, *rivals])
@@ -125,6 +132,10 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
     if comparison.growth:
         ratio = own / others[-1]
         results.append((f"{ratio:.1f} times the time of `{comparison.growth[0]}`", ratio <= comparison.growth[1]))
+    if comparison.reading:
+        ratio, share = own / others[0], megabytes * 2**20 / Path(command[2]).stat().st_size
+        results.append((f"{ratio:.1f} times the time of `wc -w`", ratio <= comparison.reading[0]))
+        results.append((f"{share:.1f} times the file's size", share <= comparison.reading[1]))
     if comparison.accurate and workload.reference:
         ours, theirs = relative_errors(workload.reference, command, rivals[0])
         results.append((f"relative error {ours:.0e}, the peer's {theirs:.0e}", ours <= theirs))
@@ -132,6 +143,7 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
         comparison.speedup and f"{comparison.speedup:g} times faster",
         comparison.accurate and "no less accurate",
         comparison.growth and f"at most {comparison.growth[1]:g} times",
+        comparison.reading and "{:g} times `wc`, {:g} times the file".format(*comparison.reading),
         comparison.megabytes and f"under {comparison.megabytes:g} MB",
         comparison.seconds and f"under {comparison.seconds:g} s",
     ]

@@ -139,7 +139,13 @@ pub fn from_simulation(model: &Model, plan: &Plan, outcome: Outcome) -> Report {
         components,
         populations,
         measures,
-        accuracy: Some(Accuracy { approximate: true, measures: relative_error(&found), rates: 0.0, iterations: 0 }),
+        accuracy: Some(Accuracy {
+            approximate: true,
+            measures: relative_error(&found),
+            rates: 0.0,
+            iterations: 0,
+            residual: None,
+        }),
         simulation: Some(SimulationReport {
             seed: plan.seed,
             warm_up_events,
