@@ -1,9 +1,10 @@
 //! A queueing network as its users think of it: stations, classes of jobs, and routing.
 
+use prodform_algebra::Rational;
 use rustc_hash::FxHashMap;
 
 use crate::error::{ErrorKind, ModelError, Span, did_you_mean};
-use crate::expr::Expr;
+use crate::expr::{Expr, List};
 use crate::names::{Interner, Name};
 
 #[derive(Clone, Debug, Default)]
@@ -64,8 +65,30 @@ pub struct Service {
     pub exponential: bool,
     /// Whether the mean is that of all a job's visits together.
     pub is_demand: bool,
-    /// For a distribution with phases, the condition that its arguments are possible ones.
-    pub is_valid: Option<Expr>,
+    /// With its arguments as written.
+    pub phases: Option<(PhaseType, List)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PhaseType {
+    /// The number of phases, and the mean.
+    Erlang,
+    /// The probability of the first rate, and the two rates.
+    Hyperexponential,
+    /// Rates, with the probability of going on between them.
+    Coxian,
+}
+
+impl PhaseType {
+    /// Whether the argument at a position can have this value.
+    pub fn allows(self, position: usize, value: &Rational) -> bool {
+        match (self, position % 2, position) {
+            (Self::Erlang, _, 0) => value.is_integer() && value.sign().is_gt(),
+            (Self::Erlang, ..) => true,
+            (Self::Hyperexponential, _, 0) | (Self::Coxian, 1, _) => (Rational::ZERO..=Rational::ONE).contains(value),
+            _ => value.sign().is_gt(),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,13 +1,16 @@
 //! The traffic equations: which stations each class reaches, and how often. In floats or in formulas.
 
-use prodform_model::network::{Effect, Network, Routes};
-use prodform_model::{ErrorKind, Instance, ModelError, Span};
+use prodform_model::network::{Effect, Network, PhaseType, Routes};
+use prodform_model::{ErrorKind, Instance, ModelError, Span, evaluate};
 use prodform_numeric::{Field, Partition, Plan, Sparse, closed_classes, reachable};
 use rustc_hash::FxHashMap;
 
 use super::numbers::{Value, count};
 use super::survey::{Outcome, Refusal};
 use crate::finding::{Kind, Verdict};
+
+/// The chains so far, and each node that they visit, with its chain and its number of visits.
+type Found<T> = (Vec<Chain<T>>, Vec<(usize, usize, T)>);
 
 const MAX_WORK: f64 = 5e9;
 /// The node of the routing graph that stands for the world outside.
@@ -135,10 +138,11 @@ impl<'a, T: Field> Routing<'a, T> {
 
     pub fn traffic(&self) -> Outcome<Traffic<T>> {
         let graph = Sparse::from_entries(self.nodes.len(), self.moves.iter().map(|&(from, to, _)| (from, to, ())));
-        let (mut chains, mut visited) = (Vec::new(), Vec::new());
+        let mut found = Found::default();
         let leaves = reachable(&graph.transposed(), [OUTSIDE]);
-        self.add_closed(&graph, &leaves, &mut chains, &mut visited)?;
-        self.add_open(&graph, &leaves, &mut chains, &mut visited)?;
+        self.add_closed(&graph, &leaves, &mut found)?;
+        self.add_open(&graph, &leaves, &mut found)?;
+        let (chains, mut visited) = found;
         visited.sort_by_key(|own| self.nodes[own.0]);
         let slots: FxHashMap<usize, usize> = visited.iter().map(|own| own.0).zip(0..).collect();
         let mut onward = vec![Vec::new(); visited.len()];
@@ -174,10 +178,17 @@ impl<'a, T: Field> Routing<'a, T> {
     ) -> Result<Stop<T>, ModelError> {
         let (service, _, _, span) = self.network.stop(station, class);
         let service = service.ok_or_else(|| self.no_service((station, class)))?;
-        if service
-            .is_valid
-            .is_some_and(|own| prodform_model::Domain::holds(&self.instance.exact(), own, &[]) == Ok(false))
-        {
+        let is_impossible = |(kind, arguments): (PhaseType, _)| {
+            let values = self
+                .instance
+                .model
+                .exprs
+                .items(arguments)
+                .iter()
+                .map(|&own| evaluate(&self.instance.exact(), own, &[]));
+            values.enumerate().any(|(position, value)| value.is_ok_and(|value| !kind.allows(position, &value)))
+        };
+        if service.phases.is_some_and(is_impossible) {
             let help = "probabilities lie between 0 and 1, rates are positive, and a number of phases is whole";
             return Err(ErrorKind::Value.at(span, "no distribution has these arguments").help(help));
         }
@@ -192,13 +203,7 @@ impl<'a, T: Field> Routing<'a, T> {
         })
     }
 
-    fn add_closed(
-        &self,
-        graph: &Sparse<()>,
-        leaves: &[bool],
-        chains: &mut Vec<Chain<T>>,
-        visited: &mut Vec<(usize, usize, T)>,
-    ) -> Outcome<()> {
+    fn add_closed(&self, graph: &Sparse<()>, leaves: &[bool], (chains, visited): &mut Found<T>) -> Outcome<()> {
         let (classes, mut known) = (closed_classes(graph), FxHashMap::default());
         for (own, station) in self.network.populations.iter().filter_map(|own| Some((own, own.station?))) {
             let (start, jobs) = (self.numbers[&(station, own.class)], count(self.instance, own.jobs, own.span, 0)?);
@@ -246,13 +251,7 @@ impl<'a, T: Field> Routing<'a, T> {
         Ok(())
     }
 
-    fn add_open(
-        &self,
-        graph: &Sparse<()>,
-        leaves: &[bool],
-        chains: &mut Vec<Chain<T>>,
-        visited: &mut Vec<(usize, usize, T)>,
-    ) -> Outcome<()> {
+    fn add_open(&self, graph: &Sparse<()>, leaves: &[bool], (chains, visited): &mut Found<T>) -> Outcome<()> {
         let entered = reachable(graph, [OUTSIDE]);
         let members: Vec<usize> = (0..self.nodes.len()).filter(|&node| entered[node]).collect();
         if let Some(&trap) = members.iter().find(|&&node| !leaves[node]) {

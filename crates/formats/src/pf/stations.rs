@@ -12,14 +12,17 @@
 //! label     = name | quoted text
 //! ```
 
-use prodform_model::network::{Arrivals, Discipline, Effect, Population, Route, Routes, Service, Station, Stop};
-use prodform_model::{Builtin, Comparison, ErrorKind, Expr, Exprs, Name, Node};
+use prodform_model::network::{
+    Arrivals, Discipline, Effect, PhaseType, Population, Route, Routes, Service, Station, Stop,
+};
+use prodform_model::{Comparison, ErrorKind, Expr, Name, Node};
 
 use super::lexer::Kind;
 use super::{Parsed, Parser};
 
 /// The class of jobs that are given none.
 const DEFAULT_CLASS: &str = "job";
+const MAX_STAGES: usize = 1_000;
 
 impl Parser<'_> {
     pub fn label(&mut self, wanted: &str) -> Parsed<String> {
@@ -149,7 +152,10 @@ impl Parser<'_> {
         {
             return Ok(None);
         }
-        let has_phases = matches!(form, "erlang" | "hyperexp" | "coxian") && self.cursor.open(Kind::Open);
+        let kinds =
+            [("erlang", PhaseType::Erlang), ("hyperexp", PhaseType::Hyperexponential), ("coxian", PhaseType::Coxian)];
+        let kind = kinds.into_iter().find(|own| own.0 == form).map(|own| own.1);
+        let has_phases = kind.is_some() && self.cursor.open(Kind::Open);
         let values = if has_phases { self.items(Kind::Close, "`,` or `)`")? } else { smallvec::smallvec![self.sum()?] };
         let exprs = &mut self.draft.exprs;
         let mean = match (form, &values[..]) {
@@ -163,6 +169,11 @@ impl Parser<'_> {
                 });
                 exprs.chain(Node::Sum, &terms)
             }
+            ("coxian", phases) if phases.len() >= 2 * MAX_STAGES => {
+                return Err(
+                    ErrorKind::Limit.at(span, format!("a Coxian distribution may have at most {MAX_STAGES} stages"))
+                );
+            }
             ("coxian", phases) if has_phases && phases.len() % 2 == 1 => {
                 let phase = |at: usize| {
                     let time = exprs.add(Node::Reciprocal(phases[at]));
@@ -171,7 +182,7 @@ impl Parser<'_> {
                         &phases[..at].iter().skip(1).step_by(2).copied().chain([time]).collect::<Vec<_>>(),
                     )
                 };
-                let terms: Vec<Expr> = (0..phases.len().min(2_000)).step_by(2).map(phase).collect();
+                let terms: Vec<Expr> = (0..phases.len()).step_by(2).map(phase).collect();
                 exprs.chain(Node::Sum, &terms)
             }
             _ => {
@@ -187,7 +198,7 @@ impl Parser<'_> {
             mean,
             exponential: is_one_phase || matches!(form, "rate" | "time" | "demand"),
             is_demand: form == "demand",
-            is_valid: has_phases.then(|| valid_phases(exprs, form, &values)),
+            phases: kind.map(|kind| (kind, exprs.list(&values))),
         }))
     }
 
@@ -258,28 +269,4 @@ impl Parser<'_> {
         };
         Ok(Some((station, effect)))
     }
-}
-
-/// The condition that probabilities lie in 0..1, rates are positive, and a number of phases is whole.
-fn valid_phases(exprs: &mut Exprs, form: &str, arguments: &[Expr]) -> Expr {
-    let (zero, one, mut tests) = (exprs.integer(0), exprs.integer(1), Vec::new());
-    for (at, &value) in arguments.iter().enumerate() {
-        match (form, at % 2, at) {
-            ("erlang", _, 0) => {
-                let argument = exprs.list(&[value]);
-                tests.extend([
-                    (Comparison::Equal, value, exprs.add(Node::Builtin(Builtin::Floor, argument))),
-                    (Comparison::AtLeast, value, one),
-                ]);
-            }
-            ("erlang", ..) => {}
-            ("hyperexp", _, 0) | ("coxian", 1, _) => {
-                tests.extend([(Comparison::AtLeast, value, zero), (Comparison::AtMost, value, one)])
-            }
-            _ => tests.push((Comparison::Greater, value, zero)),
-        }
-    }
-    let tests: Vec<Expr> =
-        tests.into_iter().map(|(comparison, a, b)| exprs.add(Node::Compare(comparison, a, b))).collect();
-    exprs.chain(Node::All, &tests)
 }

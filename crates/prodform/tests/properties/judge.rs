@@ -18,7 +18,7 @@ pub fn rate(rng: &mut Rng, low: f64, high: f64) -> f64 {
 
 pub fn solve(text: &str) -> Report {
     Model::parse(text)
-        .and_then(|model| model.solve(&Settings::default()))
+        .and_then(|model| model.solve(&Settings::default().repairs(false)))
         .unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 

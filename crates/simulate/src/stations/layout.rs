@@ -121,7 +121,7 @@ impl<'a> Layout<'a> {
             return Err(refusal(span, why, "give it a small time, or route it past the station"));
         }
         service.and_then(|own| Phases::new(self.instance, &own, stop.time)).ok_or_else(|| {
-            let what = match service.and_then(|own| own.is_valid) {
+            let what = match service.and_then(|own| own.phases) {
                 Some(_) => format!("is no distribution of at most {MAX_PHASES} phases"),
                 None => "is `general`, which fixes only its mean".into(),
             };
