@@ -24,8 +24,8 @@ pub use evaluate::{Domain, Exact, Fault, Scope, evaluate};
 pub use expr::{Builtin, Comparison, Expr, Exprs, List, Node};
 pub use instance::{Assignment, Instance};
 pub use model::{
-    Action, Claim, Component, Definition, Draft, Function, Member, Model, Observable, Process, Rule, Section,
-    SectionMode, Slot, Step, StepText, Study,
+    Action, Claim, Component, Definition, Draft, Function, KnownLevels, Levels, Member, Model, Observable, Process,
+    Rule, Section, SectionMode, Slot, Step, StepText, Study,
 };
 pub use moves::{Move, State, Target};
 pub use names::{ActionId, ComponentId, Interner, Name, ProcessId, StepId};

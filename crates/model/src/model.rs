@@ -1,6 +1,7 @@
 //! The parts of a model: first as a reader finds them, then checked and linked.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
+use std::sync::OnceLock;
 
 use prodform_algebra::Rational;
 use rustc_hash::FxHashMap;
@@ -90,7 +91,16 @@ pub struct Step {
     pub slots: SmallVec<[Slot; 2]>,
     /// A variable of the target that only the guard restricts.
     pub free: Option<Name>,
+    /// Present if the step names nothing but its own variables. Its levels are then the same for all values of the
+    /// parameters, so a sweep works them out only once.
+    pub fixed_levels: Option<KnownLevels>,
 }
+
+/// Where a rule of one index applies, and by how much it changes the index there: `None` where it has no meaning.
+pub type Levels = Vec<(RangeInclusive<i64>, Option<i8>)>;
+
+/// For unsigned and signed processes. `None` if it is not a birth-death step.
+pub type KnownLevels = [OnceLock<Option<Levels>>; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Slot {

@@ -2,26 +2,24 @@
 
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
-use std::sync::OnceLock;
 
 use num_traits::Zero;
 use prodform_algebra::{FAR, Formula};
-use prodform_model::{Algebra, ComponentId, Domain, Fault, Node, Rule, Scope, Slot, State, Sweep, evaluate};
+use prodform_model::{
+    Algebra, ComponentId, Domain, Fault, KnownLevels, Levels, Node, Rule, Scope, Slot, State, Sweep, evaluate,
+};
 use prodform_numeric::relative_gap;
 
 use super::Trouble;
 use super::diagram::{Diagram, Kind, Label, Transition, constant_shares, normalise_weights};
 use crate::scalar::{Coefficient, Curve, Level, Scalar};
 
-/// Where a rule applies, and the step that it takes there: `None` where it has no meaning.
-type Steps = Vec<(RangeInclusive<i64>, Option<i8>)>;
-
 /// Makes diagrams. Threads may share it.
 pub struct Builder<'a> {
     pub algebra: &'a Algebra<'a>,
     pub max_states: usize,
-    /// By step, for unsigned and signed processes. `None` if it is not a birth-death step.
-    steps: Vec<[OnceLock<Option<Steps>>; 2]>,
+    /// By step, for those that depend on parameters.
+    steps: Vec<KnownLevels>,
 }
 
 struct Term<'a, S> {
@@ -135,9 +133,10 @@ impl<'a> Builder<'a> {
         Some((self.algebra.instance.rate(rule, &[]).ok()??, [empty, busy]))
     }
 
-    fn steps(&self, rule: &Rule) -> Option<&Steps> {
-        let signed = self.algebra.instance.model.process(rule.process).signed;
-        self.steps[rule.step.index()][usize::from(signed)].get_or_init(|| self.steps_of(rule)).as_ref()
+    fn steps(&self, rule: &Rule) -> Option<&Levels> {
+        let model = self.algebra.instance.model;
+        let known = model.step(rule).fixed_levels.as_ref().unwrap_or(&self.steps[rule.step.index()]);
+        known[usize::from(model.process(rule.process).signed)].get_or_init(|| self.steps_of(rule)).as_ref()
     }
 
     fn rate_varies(&self, rule: &Rule) -> bool {
@@ -223,7 +222,7 @@ impl<'a> Builder<'a> {
         evaluate(sweep, rule.rate, &scope.unwrap_or_default())
     }
 
-    fn steps_of(&self, rule: &Rule) -> Option<Steps> {
+    fn steps_of(&self, rule: &Rule) -> Option<Levels> {
         let (algebra, model) = (self.algebra, self.algebra.instance.model);
         let (step, level) = (model.step(rule), Formula::var(algebra.level));
         if step.free.is_some() {
@@ -237,7 +236,7 @@ impl<'a> Builder<'a> {
             Ok(Some(evaluate(sweep, model.exprs.items(step.text.target)[0], &scope)? - level.clone()))
         };
         let unit = |change: &Formula| Some(change.as_constant()?.to_i64().filter(|step| step.abs() <= 1)? as i8);
-        let mut steps = Steps::new();
+        let mut steps = Levels::new();
         for (levels, change) in algebra.pieces(model.lowest_index(rule.process), change).ok()? {
             match change {
                 Ok(None) => {}

@@ -33,7 +33,7 @@ pub fn resolve_steps(draft: &Draft) -> Result<Vec<Step>, ModelError> {
 
 fn resolve(draft: &Draft, defined: &FxHashSet<Name>, text: StepText) -> Result<Step, Complaint> {
     let exprs = &draft.exprs;
-    let mut step = Step { text, slots: SmallVec::new(), free: None };
+    let mut step = Step { text, slots: SmallVec::new(), free: None, fixed_levels: None };
     let in_guard = text.guard.map_or(Vec::new(), |guard| exprs.names_in(guard));
     let unknown = |step: &Step, name: &Name| !defined.contains(name) && step.variables().all(|known| known != *name);
     for &index in exprs.items(text.pattern) {
@@ -66,7 +66,15 @@ fn resolve(draft: &Draft, defined: &FxHashSet<Name>, text: StepText) -> Result<S
             "write `Q(0) = (h, pi(i)*infinity).Q(i) for i >= 0`",
         ));
     }
-    Ok(step)
+    let mut is_fixed = true;
+    for &expr in exprs.items(text.pattern).iter().chain(exprs.items(text.target)).chain(&text.guard) {
+        exprs.walk(expr, &mut |_, node| match node {
+            Node::Name(name) => is_fixed &= step.variables().any(|own| own == name),
+            Node::Call(..) => is_fixed = false,
+            _ => {}
+        });
+    }
+    Ok(Step { fixed_levels: is_fixed.then(Default::default), ..step })
 }
 
 /// Recognises `n`, `n + 2`, `2 + n` and `n - 2`.

@@ -19,7 +19,7 @@ pub fn from_solution(instance: &Instance, solution: &Solution, settings: &Settin
 
     report.rates = rates(model, solution);
     report.throughputs = throughputs(model, solution).unwrap_or_default();
-    report.components = components(model, solution, settings.states);
+    report.components = components(model, solution, settings);
     note_infinite_moments(model, &mut report);
     if report.answered {
         add_measures(model, named_measures(instance, solution), &mut report);
@@ -58,10 +58,10 @@ fn throughputs(model: &Model, solution: &Solution) -> Option<Map<f64>> {
     Some(Map::naming(actions.iter().map(|action| totals[action.index()]).collect(), names))
 }
 
-fn components(model: &Model, solution: &Solution, count: usize) -> Map<ComponentReport> {
+fn components(model: &Model, solution: &Solution, settings: &Settings) -> Map<ComponentReport> {
     let is_solved = |&id: &ComponentId| marginal(solution, id).is_some() || solution.factor(id).is_some();
     let solved: Vec<ComponentId> = model.component_ids().filter(is_solved).collect();
-    let reports = map_all(&solved, solved.len() > 2_000, |&id| component(model, solution, id, count));
+    let reports = map_all(&solved, solved.len() > 2_000, |&id| component(model, solution, id, settings));
     Map::naming(reports, solved.iter().map(|&id| model.component(id).name.as_str()))
 }
 
@@ -105,13 +105,15 @@ pub fn methods<'a>(parts: impl Iterator<Item = &'a PartSolution>) -> String {
     Vec::from_iter(parts.map(describe).collect::<BTreeSet<_>>()).join(". For another part: ")
 }
 
-fn component(model: &Model, solution: &Solution, id: ComponentId, count: usize) -> ComponentReport {
+fn component(model: &Model, solution: &Solution, id: ComponentId, settings: &Settings) -> ComponentReport {
+    let count = settings.states;
     let (marginal, factor) = (marginal(solution, id), solution.factor(id));
     let by_state =
         |states: &[(State, f64)]| Map::new(states.iter().map(|(state, p)| (model.show_state(id, state), *p)));
     let mut report = solution.queue(id).map(|queue| from_queue(queue, count)).unwrap_or_default();
     if let Some(factor) = factor {
-        (report.shape, report.load, report.factor) = (Some(factor.shape.into()), factor.load, factor.weights.formula());
+        (report.shape, report.load) = (Some(factor.shape.into()), factor.load);
+        report.factor = settings.writes_factors.then(|| factor.weights.formula()).flatten();
         if !marginal.is_some_and(|marginal| std::ptr::eq(marginal, &factor.weights)) {
             report.weights = by_state(&factor.weights.nearest(count));
         }

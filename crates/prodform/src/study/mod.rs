@@ -65,7 +65,7 @@ impl Model {
 impl Settings {
     /// Without the work that only a reader of one report wants.
     fn for_study(&self) -> Self {
-        Self { repairs: false, explain: false, ..self.clone() }
+        Self { repairs: false, explain: false, writes_factors: false, ..self.clone() }
     }
 }
 
