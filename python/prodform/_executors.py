@@ -1,4 +1,4 @@
-"""Sharing a sweep among the workers of an executor or a Dask cluster."""
+"""Running a sweep: here, or on the workers of an executor or a Dask cluster."""
 
 from __future__ import annotations
 
@@ -48,6 +48,12 @@ class SweepJob:
     def run(self, part: Part | None = None) -> Table:
         return self.model._native.sweep(self.settings, self.axes, part, self.measures)
 
+    def checked(self, table: Table) -> Table:
+        """Raises the error of the first point if the model is invalid at all of them, which no part can tell."""
+        if all(row["verdict"] is None for row in table["rows"]):
+            replace(self, axes=[(name, text.replace(":", ",").split(",")[0]) for name, text in self.axes]).run()
+        return table
+
 
 def spread(job: SweepJob, executor: Executor | DaskClient, parts: int | None) -> Table:
     """Gives what `job.run()` does. Tables travel as Python data, in which an infinite mean stays infinite."""
@@ -65,11 +71,7 @@ def spread(job: SweepJob, executor: Executor | DaskClient, parts: int | None) ->
     else:
         parts = parts or max(_MIN_PARTS, _PARTS_PER_THREAD * sum(executor.nthreads().values()))
         tables = _on_dask(job, executor, _split(points, parts))
-    table = _native.join(tables, job.measures)
-    if all(row["verdict"] is None for row in table["rows"]):
-        # Only a whole grid can be found invalid everywhere. That of the first point alone raises the same error.
-        replace(job, axes=[(name, text.replace(":", ",").split(",")[0]) for name, text in job.axes]).run()
-    return table
+    return _native.join(tables, job.measures)
 
 
 def _split(points: int, parts: int) -> list[Part]:

@@ -82,7 +82,7 @@ def _name(name: str) -> str:
         return rf"\{text} " if text in _GREEK else text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else _text(text)
 
     found = re.fullmatch(r"([^\d_]+)(?:_(\w+)|(\d\w*))", name)
-    if found is None:
+    if found is None or "__" in name or name.endswith("_"):
         return word(name)
     return f"{word(found[1])}_{{{','.join(map(word, (found[2] or found[3]).split('_')))}}}"
 

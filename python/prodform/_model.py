@@ -155,11 +155,11 @@ class Model:
         """
         self._check_keywords(axes)
         texts = [(name, axis_text(name, axis)) for name, axis in named(grid, axes).items()]
-        kept = None if measures is None else name_list(measures)
+        kept = None if measures is None else tuple(dict.fromkeys(name_list(measures)))
         job = SweepJob(self, self._study_settings(kept or ()), texts, kept)
         if executor is None and parts is not None:
             raise TypeError("`parts` needs an `executor`; a parameter of that name goes in the mapping")
-        return Sweep(job.run() if executor is None else spread(job, executor, parts))
+        return Sweep(job.checked(job.run() if executor is None else spread(job, executor, parts)))
 
     def _study_settings(self, measures: Iterable[str]) -> Settings:
         if self._settings.states is not None:

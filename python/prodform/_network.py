@@ -67,7 +67,7 @@ def network(
 
     lines = _stations(places, _arrays.servers(servers, size), disciplines)
     writer = _Writer(places, kinds, form, service, routes)
-    return loads("\n".join([*lines, *writer.workload(streams, jobs), *writer.stops(), ""]))
+    return loads("\n".join([*lines, *writer.statements(streams, jobs), ""]))
 
 
 def _labels(what: str, names: Sequence[str] | None, default: list[str]) -> list[str]:
@@ -112,7 +112,7 @@ class _Writer:
             raise InvalidValueError(f"`{source}` sends class {kind} to station {place}, where its {self.form} is 0")
         return kind, place
 
-    def workload(self, streams: Entries, jobs: Entries) -> list[str]:
+    def statements(self, streams: Entries, jobs: Entries) -> list[str]:
         if not streams and not jobs:
             raise InvalidValueError("the network has no jobs: all arrivals and populations are 0")
         size, lines = len(self.places), []
@@ -128,17 +128,26 @@ class _Writer:
         for at, count in jobs.items():
             start = self.kinds[at] if self.routes is None else " at ".join(self.names(first_stops[at]))
             lines.append(f"jobs {count} of {start}")
-        return lines
+        populated = self.reached(open_kinds | jobs.keys())
+        return lines + [self.stop(stop) for stop in self.service if stop // size in populated]
 
-    def stops(self) -> list[str]:
-        lines = []
-        for stop, amount in self.service.items():
-            kind, place = self.names(stop)
-            line = f"{kind} at {place} {self.form} {amount}"
-            if self.routes is not None:
-                line += " -> " + (", ".join(self.route(kind, *own) for own in self.routes.get(stop, [])) or "exit")
-            lines.append(line)
-        return lines
+    def reached(self, kinds: set[int]) -> set[int]:
+        """These classes and all that their jobs switch to. The language refuses a class that no job is ever of."""
+        size, waiting = len(self.places), list(kinds)
+        while waiting and self.routes is not None:
+            first = waiting.pop() * size
+            stops = (stop for stop in range(first, first + size) if stop in self.service)
+            found = {target // size for stop in stops for target, _ in self.routes[stop]} - kinds
+            kinds = kinds | found
+            waiting.extend(found)
+        return kinds
+
+    def stop(self, stop: int) -> str:
+        kind, place = self.names(stop)
+        line = f"{kind} at {place} {self.form} {self.service[stop]}"
+        if self.routes is None:
+            return line
+        return f"{line} -> {', '.join(self.route(kind, *own) for own in self.routes[stop]) or 'exit'}"
 
     def route(self, present: str, stop: int, share: str) -> str:
         kind, place = self.served(stop, "routing")

@@ -2,6 +2,7 @@
 
 mod options;
 mod running;
+mod stages;
 
 use prodform::{Goal, Grid, Report, Source, Sweep};
 use pyo3::prelude::*;
@@ -9,7 +10,8 @@ use pythonize::{depythonize, pythonize};
 use serde::Serialize;
 
 use options::{format, settings};
-use running::{interruptible, released};
+use running::{interruptible, raised, released};
+use stages::{MAX_CELLS, in_stages};
 
 type Object<'py> = Bound<'py, PyAny>;
 type Pairs = Vec<(String, String)>;
@@ -39,6 +41,10 @@ fn reported<'py>(
 
 fn grid(axes: &Pairs) -> Result<Grid, prodform::Error> {
     axes.iter().try_fold(Grid::default(), |grid, (name, values)| grid.vary(name, values))
+}
+
+fn select(measures: Option<&Vec<String>>, sweep: Sweep) -> Result<Sweep, prodform::Error> {
+    measures.into_iter().try_fold(sweep, |all, names| all.select(names))
 }
 
 #[pyclass(frozen, module = "prodform._native")]
@@ -113,14 +119,20 @@ impl Model {
         let sweep = interruptible(options.py(), |checkpoint| {
             let whole = grid(&axes)?;
             let grid = part.map(|(start, end)| whole.part(start..end)).unwrap_or(whole);
-            let sweep = self.0.sweep_with_progress(&grid, &settings, &|_| checkpoint())?;
-            // What one part lacks may be in another, so only `join` can call a measure unknown.
-            match measures.filter(|names| part.is_none() || names.iter().all(|name| sweep.measures.contains(name))) {
-                Some(names) => sweep.select(&names),
-                None => Ok(sweep),
-            }
+            let sweep = in_stages(&grid, |stage| {
+                checkpoint();
+                let sweep = self.0.sweep_with_progress(stage, &settings, &|_| checkpoint())?;
+                // What one stage lacks may be in another, so only the whole table can call a measure unknown.
+                let has_all = |names: &&Vec<String>| names.iter().all(|name| sweep.measures.contains(name));
+                select(measures.as_ref().filter(has_all), sweep)
+            })?;
+            sweep.map(|sweep| select(measures.as_ref().filter(|_| part.is_none()), sweep)).transpose()
         })?;
-        data(options.py(), &sweep)
+        let too_large = || {
+            let message = format!("the table would have more than {MAX_CELLS} numbers; use fewer points or measures");
+            raised(options.py(), "LimitError", (message,))
+        };
+        data(options.py(), &sweep.ok_or_else(too_large)?)
     }
 }
 
@@ -132,7 +144,7 @@ fn count_points(py: Python<'_>, axes: Pairs) -> PyResult<usize> {
 #[pyfunction]
 fn join<'py>(parts: &Object<'py>, measures: Option<Vec<String>>) -> PyResult<Object<'py>> {
     let sweeps: Vec<Sweep> = depythonize(parts)?;
-    let joined = released(parts.py(), || measures.iter().try_fold(Sweep::concat(sweeps), |all, own| all.select(own)))?;
+    let joined = released(parts.py(), || select(measures.as_ref(), Sweep::concat(sweeps)))?;
     data(parts.py(), &joined)
 }
 

@@ -3,7 +3,7 @@
 use prodform::{Error, Format, Lumping, Settings};
 use pyo3::prelude::*;
 
-use crate::running::{exception, refusal};
+use crate::running::{exception, raised};
 
 /// The attributes of the Python class `Settings`. What is `None` keeps the library's default.
 #[derive(FromPyObject)]
@@ -38,7 +38,7 @@ const FORMATS: [(&str, Format); 11] = [
 fn choose<T: Copy>(py: Python<'_>, what: &str, name: &str, choices: &[(&str, T)]) -> PyResult<T> {
     choices.iter().find(|own| own.0 == name).map(|own| own.1).ok_or_else(|| {
         let names = Vec::from_iter(choices.iter().map(|own| own.0)).join(", ");
-        refusal(py, &format!("{what} must be one of {names}, not `{name}`"))
+        raised(py, "InvalidValueError", (format!("{what} must be one of {names}, not `{name}`"),))
     })
 }
 

@@ -16,7 +16,8 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 /// That of a main thread.
 const STACK_BYTES: usize = 8 << 20;
 
-fn raised<'py>(py: Python<'py>, function: &str, arguments: impl PyCallArgs<'py>) -> PyErr {
+/// What a class or function in `_errors.py` makes of the arguments.
+pub fn raised<'py>(py: Python<'py>, function: &str, arguments: impl PyCallArgs<'py>) -> PyErr {
     let made = py.import("prodform._errors").and_then(|module| module.call_method1(function, arguments));
     made.map_or_else(|failure| failure, PyErr::from_value)
 }
@@ -24,10 +25,6 @@ fn raised<'py>(py: Python<'py>, function: &str, arguments: impl PyCallArgs<'py>)
 pub fn exception(py: Python<'_>, error: &Error) -> PyErr {
     let kind = format!("{:?}", error.kind());
     raised(py, "from_native", (kind, error.message(), error.help(), error.position(), error.to_string()))
-}
-
-pub fn refusal(py: Python<'_>, message: &str) -> PyErr {
-    raised(py, "InvalidValueError", (message,))
 }
 
 /// A forked process inherits rayon's global pool but none of its threads, so it needs a pool of its own.

@@ -13,5 +13,5 @@ def tandem() -> prodform.Model:
 
 @pytest.fixture
 def heavy_tail() -> prodform.Model:
-    """The factor falls off as n^-k, so the mean is infinite for k = 2."""
-    return prodform.loads("k = 2\nP(n) = (up, (n+1)^k).P(n+1)\nP(n) = (down, (n+1)^k).P(n-1) for n > 0\nP(0)")
+    """The probabilities fall like n^-2, so the mean is infinite."""
+    return prodform.loads("k = 1\nP(n) = (up, (n+1)/(n+3)).P(n+1)\nP(n) = (down, k).P(n-1) for n > 0\nP(0)")

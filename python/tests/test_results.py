@@ -50,12 +50,13 @@ def test_simulated_numbers_come_with_their_intervals(tandem: prodform.Model) -> 
 
 def test_names_stay_text_in_notebooks() -> None:
     model = prodform.network(rates=["mu"], arrivals=1, stations=[ODD_NAME])
-    for result in (model.solve(mu=2), model.solve(mu=1), model.sweep(mu=[2, 3]), model.derive()):
+    for result in (model.solve(mu=2), model.solve(mu=1), model.verify(mu=2), model.sweep(mu=[2, 3])):
         page = ElementTree.fromstring(result._repr_html_())
         assert page.find(".//b") is None
         assert "mathjax_ignore" in page.get("class")
         assert ODD_NAME in "".join(page.itertext())
-    assert model.derive()._repr_latex_() is None
+    assert "href{" not in model.derive()._repr_latex_()
+    assert model.derive()._repr_latex_().count("$") == 2
     for drawing in (model.draw(), model.sweep(mu=[2, 3]).plot()):
         assert "<b>" in "".join(ElementTree.fromstring(drawing._repr_svg_()).itertext())
 
@@ -66,7 +67,7 @@ def test_a_derivation_is_typeset(tandem: prodform.Model) -> None:
     assert r"\rho _{P} = \frac{\lambda }{\mu _{1}}" in report._repr_latex_()
     assert r"\left(1 - \rho _{P}\right)" in report._repr_latex_()
     assert tandem.solve()._repr_latex_() is None
-    assert "Rate equations" in tandem.with_settings(explain=True).derive().to_latex()
+    assert "in isolation" in tandem.with_settings(explain=True).derive().to_latex()
 
 
 def test_a_drawing_is_saved_by_its_extension(tandem: prodform.Model, tmp_path: Path) -> None:

@@ -17,7 +17,7 @@ from conftest import ROOT
 from distributed import Client, LocalCluster, SchedulerPlugin
 
 # Only so that a test that hangs fails.
-PATIENCE = 300
+PATIENCE = 120
 
 
 @pytest.fixture(scope="module")
@@ -79,12 +79,12 @@ def test_columns_may_differ_among_parts(executor: Executor) -> None:
 
 
 def test_an_infinite_mean_survives_the_journey(heavy_tail: prodform.Model, executor: Executor) -> None:
-    sweep = heavy_tail.sweep(k=[2], executor=executor)
+    sweep = heavy_tail.sweep(k=[1], executor=executor)
     assert sweep["P.mean"] == [math.inf]
-    assert sweep == heavy_tail.sweep(k=[2])
+    assert sweep == heavy_tail.sweep(k=[1])
 
 
-@pytest.mark.parametrize("arguments", [{"mu3": [1, 2]}, {"mu1": [-1, -2]}, {"mu1": [1, 2], "measures": "R.mean"}])
+@pytest.mark.parametrize("arguments", [{"mu3": [1, 2]}, {"mu1": "-1:-2:999"}, {"mu1": [1, 2], "measures": "R.mean"}])
 def test_an_executor_gives_the_local_error(tandem: prodform.Model, executor: Executor, arguments: dict) -> None:
     with pytest.raises(prodform.Error) as local:
         tandem.sweep(**arguments)
