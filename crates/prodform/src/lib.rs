@@ -29,6 +29,7 @@
 #![warn(missing_docs)]
 
 mod convert;
+mod draw;
 mod error;
 mod export;
 mod model;
@@ -38,17 +39,22 @@ mod render;
 mod repair;
 mod report;
 mod settings;
+mod simulate;
 mod source;
 mod study;
 
 pub use convert::Format;
+pub use draw::Drawing;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
+pub use prodform_numeric::{Progress, progress};
 pub use report::{
     Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, LumpingReport,
     Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
     Verification,
 };
+pub use report::{HalfWidths, SimulationReport};
 pub use settings::{Lumping, Settings};
+pub use simulate::Simulation;
 pub use source::Source;
 pub use study::{Goal, Grid, Sensitivities, Sensitivity, Sweep, SweepRow, Threshold};

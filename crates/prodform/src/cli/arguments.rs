@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use prodform::{Error, Format, Lumping, Settings, Source};
 
+use crate::simulate::Simulate;
+
 /// How many states of each marginal the terminal report lists unless told otherwise.
 const STATES_ON_TERMINAL: usize = 6;
 
@@ -28,12 +30,16 @@ pub enum Command {
     Derive(Derive),
     /// Check the product form against the global balance equations of the joint chain
     Verify(Common),
+    /// Estimate the measures by simulation, with confidence intervals
+    Simulate(Simulate),
     /// Print the reversed process as a model
     Reverse(Common),
     /// Write the model in another format
     Convert(Convert),
     /// Solve for many values of parameters, or find sensitivities and thresholds
     Sweep(crate::sweep::Sweep),
+    /// Draw the model, or the states of one component, as SVG or DOT
+    Draw(crate::draw::Draw),
     /// Print a script that completes commands and options in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -104,7 +110,7 @@ impl Convert {
     }
 }
 
-fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
+pub fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
     let source = match model.to_str() {
         Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
         _ => Source::from_path(model)?,
@@ -193,7 +199,7 @@ pub fn split(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(name, value)| (name.trim().into(), value.into())).ok_or_else(|| "there is no `=`".into())
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
+pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = split(text)?;
     let checked = Source::new("").set(&name, &value);
     checked

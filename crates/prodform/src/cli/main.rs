@@ -1,7 +1,10 @@
 //! The `prodform` program: a thin shell over the library.
 
 mod arguments;
+mod draw;
 mod output;
+mod progress;
+mod simulate;
 mod sweep;
 
 use std::io::{self, BufWriter, Write};
@@ -10,6 +13,7 @@ use std::process::ExitCode;
 use arguments::{Arguments, Command, Common, Language};
 use clap::{CommandFactory, Parser};
 use prodform::{Error, Model, Report, Reversal};
+use progress::with_progress;
 
 const NO_ANSWER: u8 = 1;
 const BAD_INPUT: u8 = 2;
@@ -35,7 +39,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
             if let Some(condition) = &solve.probability {
                 source = source.measure("probability", &format!("prob({condition})"));
             }
-            let report = keep(keep(Model::read(source)?).solve(&settings)?);
+            let report = keep(with_progress(|| keep(Model::read(source)?).solve(&settings))?);
             Ok(present(report.answered, &solve.common, report, solve.explanation.latex.then(|| report.to_latex())))
         }
         Command::Derive(derive) => {
@@ -47,6 +51,10 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 None => derive.explanation.latex.then(|| report.to_latex()),
             };
             Ok(present(report.answered, &derive.common, report, document))
+        }
+        Command::Simulate(simulate) => {
+            let report = keep(simulate.report()?);
+            Ok(present(report.answered, &simulate.common, report, None))
         }
         Command::Reverse(common) => {
             let settings = common.settings()?;
@@ -69,9 +77,10 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
             clap_complete::generate(*shell, &mut Arguments::command(), "prodform", &mut script);
             Ok(emit(true, |out| out.write_all(&script)))
         }
+        Command::Draw(draw) => draw.run(),
         Command::Verify(common) => {
             let settings = common.settings()?;
-            let report = keep(Model::read(common.source()?)?).verify(&settings)?;
+            let report = with_progress(|| keep(Model::read(common.source()?)?).verify(&settings))?;
             Ok(present(report.verification.as_ref().is_some_and(|check| check.passed), common, keep(report), None))
         }
     }

@@ -1,10 +1,13 @@
 //! Known answers, refusals and the command line.
 
 mod command_line;
+mod coverage;
 mod derivation;
+mod drawing;
 mod errors;
 mod export;
 mod extensions;
+mod interruptions;
 mod known_answers;
 mod language;
 mod measures;
@@ -13,6 +16,7 @@ mod pepa;
 mod precision;
 mod reversal;
 mod shapes;
+mod simulation;
 mod stability;
 mod stations;
 mod studies;
