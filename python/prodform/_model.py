@@ -27,8 +27,9 @@ Format = Literal["pf", "processes", "jmva", "pmif", "gpmif", "pnml", "pepa", "tr
 
 _MAX_FILE_BYTES = 1 << 30
 _BLOCK_BYTES = 1 << 20
-# How many states of each marginal a study may name, as on the command line.
+# How many states a study may name and a drawing shows, as on the command line.
 _STUDY_STATES = 100
+_DRAWN_STATES = 5
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class Model:
 
     def draw(self, component: str | None = None) -> Drawing:
         """A picture of the model, or of the states of one component."""
-        return Drawing(*self._native.draw(self._settings, component))
+        return Drawing(*self._native.draw(self._listing(_DRAWN_STATES), component))
 
     def sensitivity(self, measure: str) -> Sensitivities:
         """The derivative of a measure, such as `"P.mean"`, by each parameter."""
@@ -162,9 +163,11 @@ class Model:
         return Sweep(job.checked(job.run() if executor is None else spread(job, executor, parts)))
 
     def _study_settings(self, measures: Iterable[str]) -> Settings:
-        if self._settings.states is not None:
-            return self._settings
-        return replace(self._settings, states=_STUDY_STATES if any(".marginal." in name for name in measures) else 0)
+        return self._listing(_STUDY_STATES if any(".marginal." in name for name in measures) else 0)
+
+    def _listing(self, states: int) -> Settings:
+        """The settings with another default for `states`."""
+        return replace(self._settings, states=states) if self._settings.states is None else self._settings
 
     def _check_keywords(self, keywords: Iterable[str]) -> None:
         for name in filter(is_escaped, keywords):

@@ -17,7 +17,7 @@ class Settings:
     tolerance: float | None = None
     """How far, relatively, two rates may differ and still meet a condition. The default is 1e-9."""
     states: int | None = None
-    """How many states of each marginal to list. The default is 20; a sweep lists them only if it names one."""
+    """How many states of each marginal to list: by default 20, in a drawing 5, and in a sweep none unless named."""
     max_states: int | None = None
     """The most states that the joint chain, or one component, may have. The default is two million."""
     explain: bool = False

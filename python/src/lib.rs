@@ -4,7 +4,7 @@ mod options;
 mod running;
 mod stages;
 
-use prodform::{Goal, Grid, Report, Source, Sweep};
+use prodform::{Goal, Grid, Report, Simulation, Source, Sweep};
 use pyo3::prelude::*;
 use pythonize::{depythonize, pythonize};
 use serde::Serialize;
@@ -81,6 +81,25 @@ impl Model {
         reported(options.py(), || self.0.verify(&settings))
     }
 
+    fn simulate<'py>(
+        &self,
+        options: &Object<'py>,
+        seed: Option<u64>,
+        length: (Option<u64>, Option<f64>),
+        warm_up: Option<f64>,
+        confidence: Option<f64>,
+    ) -> PyResult<(Object<'py>, String, String)> {
+        let (settings, (events, time)) = (settings(options)?, length);
+        reported(options.py(), || {
+            let run = seed.into_iter().fold(Simulation::default(), Simulation::seed);
+            let run = events.into_iter().try_fold(run, Simulation::events)?;
+            let run = time.into_iter().try_fold(run, Simulation::time)?;
+            let run = warm_up.into_iter().try_fold(run, Simulation::warm_up)?;
+            let run = confidence.into_iter().try_fold(run, Simulation::confidence)?;
+            self.0.simulate(&settings, &run)
+        })
+    }
+
     fn reverse<'py>(&self, options: &Object<'py>) -> PyResult<Object<'py>> {
         let settings = settings(options)?;
         data(options.py(), &released(options.py(), || self.0.reverse(&settings))?)
@@ -89,6 +108,11 @@ impl Model {
     fn convert(&self, py: Python<'_>, to: &str) -> PyResult<String> {
         let format = format(py, to)?;
         released(py, || self.0.convert(format))
+    }
+
+    fn draw(&self, options: &Object<'_>, component: Option<&str>) -> PyResult<(String, String)> {
+        let settings = settings(options)?;
+        released(options.py(), || self.0.draw(component, &settings).map(|own| (own.to_svg(), own.to_dot())))
     }
 
     fn sensitivity<'py>(&self, options: &Object<'py>, measure: &str) -> PyResult<(Object<'py>, String)> {

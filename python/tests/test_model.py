@@ -44,6 +44,7 @@ def test_studies_and_conversions_are_those_of_the_program(tandem: prodform.Model
         assert result.to_dict() == json.loads(program(*arguments, "--json"))
         assert pickle.loads(pickle.dumps(result)) == result
     assert tandem.sweep(lambda_=[1, 2]).to_csv() == program("sweep", path, "--vary", "lambda=1,2", "--csv")
+    assert tandem.draw("P").to_svg() == program("draw", path, "--component", "P")
     path = ROOT / "examples/stations.pf"
     assert prodform.load(path).convert("jmva") == program("convert", path, "--to", "jmva")
 

@@ -49,7 +49,7 @@ def test_simulated_numbers_come_with_their_intervals(tandem: prodform.Model) -> 
 
 
 def test_names_stay_text_in_notebooks() -> None:
-    model = prodform.network(rates=["mu"], arrivals=1, stations=[ODD_NAME])
+    model = prodform.network(rates=["mu"], routing=[[0]], arrivals=[1], stations=[ODD_NAME])
     for result in (model.solve(mu=2), model.solve(mu=1), model.verify(mu=2), model.sweep(mu=[2, 3])):
         page = ElementTree.fromstring(result._repr_html_())
         assert page.find(".//b") is None
