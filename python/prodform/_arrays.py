@@ -86,7 +86,7 @@ def routes(given: object, count: int, size: int) -> Routes:
         found = found.astype(int)
     rows = found.reshape(-1, count * size if found.ndim == 4 else size)
     shares = [_shares(row, at, found.shape) for at, row in enumerate(rows)]
-    if found.ndim == 4:
+    if found.ndim == 4 or count == 1:
         return dict(enumerate(shares))
     return {
         stop: [(stop - stop % size + target, share) for target, share in shares[stop % len(shares)]]

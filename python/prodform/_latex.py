@@ -18,7 +18,7 @@ _MAX_FORMULA = 400
 
 
 def display(data: Mapping[str, Any]) -> str | None:
-    """`None` unless the formulas say all that the report does, and are short and safe to typeset."""
+    """`None` if the report has caveats in words, or its formulas are too long or unsafe to typeset."""
     has_prose = any(data.get(key) for key in ("findings", "repairs", "explanation", "study"))
     if "factors" not in data or not data["answered"] or has_prose or len(data["factors"]) > _MAX_LINES:
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Literal
 
 from ._errors import InvalidValueError, needs
@@ -101,6 +102,8 @@ class _Writer:
 
     def __init__(self, places: list[str], kinds: list[str], form: str, service: Entries, routes: Routes | None) -> None:
         self.places, self.kinds, self.form, self.service, self.routes = places, kinds, form, service, routes
+        # A dense matrix names each one thousands of times.
+        self.destination = cache(self._destination)
 
     def names(self, stop: int) -> tuple[str, str]:
         kind, place = divmod(stop, len(self.places))
@@ -147,8 +150,9 @@ class _Writer:
         line = f"{kind} at {place} {self.form} {self.service[stop]}"
         if self.routes is None:
             return line
-        return f"{line} -> {', '.join(self.route(kind, *own) for own in self.routes[stop]) or 'exit'}"
+        routes = (f"{self.destination(kind, target)} {share}".rstrip() for target, share in self.routes[stop])
+        return f"{line} -> {', '.join(routes) or 'exit'}"
 
-    def route(self, present: str, stop: int, share: str) -> str:
+    def _destination(self, present: str, stop: int) -> str:
         kind, place = self.served(stop, "routing")
-        return f"{place}{'' if kind == present else f' as {kind}'} {share}".rstrip()
+        return place if kind == present else f"{place} as {kind}"

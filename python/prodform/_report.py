@@ -16,8 +16,8 @@ from ._symbolic import Formulas, to_sympy
 if TYPE_CHECKING:
     import pandas
 
-_COLUMNS = ("mean", "variance", "utilisation", "throughput", "response_time", "residence_time", "time_to_exit")
-_CLASS_COLUMNS = ("mean", "utilisation", "throughput", "visits", "response_time", "residence_time", "time_to_exit")
+_TIMES = ("response_time", "residence_time", "time_to_exit")
+_COLUMNS = ("population", "mean", "variance", "utilisation", "throughput", "visits", *_TIMES)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Report(Result):
         return to_sympy(self._data)
 
     def to_pandas(self, *, by_class: bool = False) -> pandas.DataFrame:
-        """A row for each component, or for each class at each station.
+        """A row for each component, for each class at each station, or for each state of a PEPA model.
 
         The last column says whether the numbers are `approximate`. Simulated ones come with a `_half_width`.
         """
@@ -115,13 +115,17 @@ class Report(Result):
         rows = _rows(self._data, by_class)
         widths = _rows(self.simulation["half_widths"], by_class) if self.simulation else {}
         columns = {}
-        for key in _filled(rows, _CLASS_COLUMNS if by_class else _COLUMNS):
+        for key in _filled(rows):
             columns[key] = [own.get(key) for own in rows.values()]
             if widths:
                 columns[f"{key}_half_width"] = [own.get(key) for own in widths.values()]
-        index = pandas.MultiIndex.from_tuples(list(rows), names=["component", "class"][: 1 + by_class])
+        index = pandas.MultiIndex.from_tuples(list(rows), names=[self._row_name, "class"][: 1 + by_class])
         frame = pandas.DataFrame(columns, index=index if by_class else index.get_level_values(0), dtype=float)
         return frame.assign(approximate=self.approximate)
+
+    @property
+    def _row_name(self) -> str:
+        return "state" if self.populations else "component"
 
     def _refusal(self, wanted: str, question: str) -> str:
         if self.answered:
@@ -138,7 +142,7 @@ class Report(Result):
         if self._repr_latex_() is not None:
             return None
         rows = _rows(self._data, by_class=False)
-        columns = _filled(rows, _COLUMNS)
+        columns = _filled(rows)
         has_more = any(key in self._data for key in ("verification", "simulation", "study", "free", "explanation"))
         if has_more or not self.answered or not columns or len(rows) > _html.MAX_ROWS:
             return super()._repr_html_()
@@ -146,18 +150,20 @@ class Report(Result):
         return _html.block(
             _html.preformatted(self._text.partition("\n\n")[0]),
             *(_html.paragraph(f"{own.message} [{own.kind}]") for own in self.findings),
-            _html.table(["component", *columns], ([*name, *map(own.get, columns)] for name, own in rows.items())),
+            _html.table([self._row_name, *columns], ([*name, *map(own.get, columns)] for name, own in rows.items())),
             _html.table(["measure", "value"], self.measures.items()) if self.measures else "",
             _html.details("The whole report", self._text),
         )
 
 
 def _rows(data: Mapping[str, Any], by_class: bool) -> dict[tuple[str, ...], Mapping[str, Any]]:
+    if "populations" in data:
+        return {(state,): {"population": count} for state, count in data["populations"].items()}
     components = data["components"].items()
     if by_class:
         return {(name, kind): own for name, station in components for kind, own in station.get("classes", {}).items()}
     return {(name,): own for name, own in components}
 
 
-def _filled(rows: Mapping[tuple[str, ...], Mapping[str, Any]], columns: tuple[str, ...]) -> list[str]:
-    return [key for key in columns if any(own.get(key) is not None for own in rows.values())]
+def _filled(rows: Mapping[tuple[str, ...], Mapping[str, Any]]) -> list[str]:
+    return [key for key in _COLUMNS if any(own.get(key) is not None for own in rows.values())]

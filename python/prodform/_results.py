@@ -52,6 +52,8 @@ class Sensitivities(Result):
         """A row for each parameter: `value`, `derivative`, `elasticity`, `error` and `note`."""
         with needs("pandas"):
             import pandas
+        if self.value is None:
+            raise InvalidValueError(f"`{self.measure}` has no value{f': {self.note}' if self.note else ''}")
         index = pandas.Index(list(self.derivatives), name="parameter")
         numbers = {key: list(self._column(key).values()) for key in ("value", "derivative", "elasticity", "error")}
         notes = ["; ".join(filter(None, [self.note, own["note"]])) or None for own in self._data["parameters"].values()]

@@ -33,8 +33,8 @@ def whole_number(what: str, value: SupportsFloat) -> int:
     """Takes `1e6` as well as `1_000_000`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{what} must be a whole number, not {type(value).__name__}")
-    if not 0 <= float(value) < 2**64 or value % 1:
-        raise InvalidValueError(f"{what} must be a whole number from 0 to 1e19, not {value}")
+    if value < 0 or not value < 2**64 or value % 1:
+        raise InvalidValueError(f"{what} must be a whole number, at least 0 and below 2^64, not {value}")
     return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 

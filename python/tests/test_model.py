@@ -39,7 +39,7 @@ def test_studies_and_conversions_are_those_of_the_program(tandem: prodform.Model
         (tandem.sweep(lambda_="1:3:5"), ["sweep", path, "--vary", "lambda=1:3:5"]),
         (tandem.sensitivity("P.mean"), ["sweep", path, "--sensitivity", "P.mean"]),
         (tandem.find("lambda"), ["sweep", path, "--find", "lambda"]),
-        (tandem.simulate(seed=7, events=2e4), ["simulate", path, "--seed", 7, "--events", 20000]),
+        (tandem.simulate(seed=2**64 - 1, events=2e4), ["simulate", path, "--seed", 2**64 - 1, "--events", 20000]),
     ]:
         assert result.to_dict() == json.loads(program(*arguments, "--json"))
         assert pickle.loads(pickle.dumps(result)) == result

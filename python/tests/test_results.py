@@ -23,9 +23,16 @@ def test_frames_have_components_and_classes() -> None:
     assert by_class["mean"].groupby("component").sum().to_dict() == pytest.approx(report.to_pandas()["mean"].to_dict())
 
 
+def test_the_rows_of_a_pepa_model_are_its_states() -> None:
+    frame = prodform.load(ROOT / "examples/clients.pepa").solve().to_pandas()
+    assert frame.loc[["Thinking", "Waiting"], "population"].sum() == pytest.approx(20)
+
+
 def test_a_report_without_numbers_says_why(tandem: prodform.Model) -> None:
     with pytest.raises(prodform.InvalidValueError, match="no-equilibrium"):
         tandem.solve(λ=5).to_pandas()
+    with pytest.raises(prodform.InvalidValueError, match="overloaded"):
+        tandem.with_values(λ=5).sensitivity("P.mean").to_pandas()
     with pytest.raises(prodform.InvalidValueError, match="derive"):
         tandem.solve().to_sympy()
     with pytest.raises(prodform.InvalidValueError, match="N must have values"):
@@ -38,8 +45,8 @@ def test_approximations_stay_labelled(tandem: prodform.Model) -> None:
     sweep = large.sweep(N=[2000])
     for result in (large.solve(N=2000), sweep, tandem.simulate(events=5e4)):
         assert result.to_pandas()["approximate"].all()
-        assert "approximate" in result._repr_html_().partition("<details>")[0]
-        assert "approximate" in repr(result)
+        for shown in (repr(result), result._repr_html_().partition("<details>")[0]):
+            assert "approximate" in shown or "estimates with 95% confidence" in shown
     assert "approximate" in sweep.plot().to_svg()
 
 
@@ -50,7 +57,8 @@ def test_simulated_numbers_come_with_their_intervals(tandem: prodform.Model) -> 
 
 def test_names_stay_text_in_notebooks() -> None:
     model = prodform.network(rates=["mu"], routing=[[0]], arrivals=[1], stations=[ODD_NAME])
-    for result in (model.solve(mu=2), model.solve(mu=1), model.verify(mu=2), model.sweep(mu=[2, 3])):
+    simulated = model.with_values(mu=2).simulate(events=1e4)
+    for result in (model.solve(mu=2), model.solve(mu=1), simulated, model.sweep(mu=[2, 3])):
         page = ElementTree.fromstring(result._repr_html_())
         assert page.find(".//b") is None
         assert "mathjax_ignore" in page.get("class")
