@@ -158,7 +158,7 @@ fn measures(
 ) -> StationMeasures {
     let (own, load) = (&survey.network.stations[station], survey.traffic.open_load(&survey.stops[station]));
     let stops = || survey.stops[station].iter().map(|&at| &survey.traffic.stops[at]);
-    let work: f64 = stops().map(|stop| chains[stop.chain].throughput * stop.visits * stop.time).sum();
+    let work = stops().fold(0.0, |sum, stop| sum + chains[stop.chain].throughput * stop.visits * stop.time);
     let utilisation = match (own.discipline, own.speed) {
         (Discipline::Delay, _) => queue.mean,
         (_, None) => work / survey.servers[station] as f64,

@@ -245,3 +245,9 @@ fn impossible_phase_types_are_refused() {
         );
     }
 }
+
+#[test]
+fn an_unvisited_station_is_idle_without_a_minus_sign() {
+    let report = solve("station A ps\nstation B ps\njobs 2 of X\nX at A demand 1");
+    assert_eq!(report.components["B"].utilisation.map(f64::to_bits), Some(0));
+}
