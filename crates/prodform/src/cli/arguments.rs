@@ -38,6 +38,10 @@ pub enum Command {
     Convert(Convert),
     /// Solve for many values of parameters, or find sensitivities and thresholds
     Sweep(crate::sweep::Sweep),
+    /// Edit, solve and plot models in a local web page
+    Serve(crate::serve::Serve),
+    #[command(hide = true)]
+    ServeJob(crate::serve::Job),
     /// Draw the model, or the states of one component, as SVG or DOT
     Draw(crate::draw::Draw),
     /// Print a script that completes commands and options in a shell

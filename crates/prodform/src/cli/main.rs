@@ -4,6 +4,7 @@ mod arguments;
 mod draw;
 mod output;
 mod progress;
+mod serve;
 mod simulate;
 mod sweep;
 
@@ -72,6 +73,8 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
             })
         }
         Command::Sweep(sweep) => sweep.run(),
+        Command::Serve(serve) => serve.run(),
+        Command::ServeJob(job) => Ok(job.run()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Arguments::command(), "prodform", &mut script);

@@ -5,6 +5,7 @@ mod export;
 mod infix;
 mod latex;
 mod layout;
+mod mathml;
 mod simulation;
 mod stations;
 mod terminal;
