@@ -3,7 +3,7 @@
 import { byId, card, fill, html, number, svg } from "./dom.js";
 import { isApproximate } from "./verdict.js";
 
-const MAX_PLOTS = 24;
+const MAX_PLOTS = 12;
 const MAX_LABEL = 20;
 const [WIDTH, LEFT, TOP, BASE, HEIGHT, ROW] = [260, 32, 8, 80, 96, 15];
 /** Roughly, in the units above. */

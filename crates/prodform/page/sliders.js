@@ -9,11 +9,12 @@ const controls = new Map();
 let changed = () => {};
 
 /** A span of round numbers about a parameter's value. */
-export function span({ value, discrete }) {
+export function span({ name, value, discrete }) {
   const own = value ?? 1;
   if (discrete && Number.isInteger(own)) return { min: Math.min(1, own), max: Math.max(10, 2 * own), step: 1 };
   const size = Math.abs(own) || 1 / 3;
-  const max = size >= 0.2 && size < 1 ? 1 : Number((3 * size).toPrecision(1));
+  const mayBeProbability = /^[pq]/.test(name) && size < 1;
+  const max = mayBeProbability ? 1 : Number((3 * size).toPrecision(1));
   return { min: own < 0 ? -max : 0, max, step: Number(`1e${Math.floor(Math.log10(max)) - 2}`) };
 }
 
