@@ -5,9 +5,12 @@ import { readFile } from "node:fs/promises";
 import { after, test } from "node:test";
 import { download, launch, pick, press, serve, shows, visit } from "./session.js";
 
-const [browser, server] = await Promise.all([launch(), serve()]);
+// The servers outlive every page, whose last requests would otherwise fail.
+const browser = await launch();
+const [server, serverWithModel] = await Promise.all([serve(), serve("examples/clients.pepa")]);
 after(async () => {
   server.stop();
+  serverWithModel.stop();
   await browser.close();
 });
 
@@ -76,9 +79,7 @@ test("edited text survives a reload, an example and another tab", async (t) => {
 });
 
 test("the model on the command line opens, and a reload keeps edits to it", async (t) => {
-  const own = await serve("examples/clients.pepa");
-  t.after(own.stop);
-  const page = await visit(t, browser, own);
+  const page = await visit(t, browser, serverWithModel);
   assert.equal(await text(page), await example("clients.pepa"));
   await shows(page, "#measures h2", "Populations");
   await page.fill("#text", "// edited");
