@@ -53,7 +53,16 @@ pub(crate) fn shaping_parameters(model: &Model) -> FxHashSet<Name> {
             .for_each(|(jobs, speed)| _ = shaping.search(speed, &[jobs]));
     }
     model.net.iter().flat_map(|net| net.counts()).for_each(|(count, _)| shaping.mark(count));
-    model.pepa.iter().flat_map(|pepa| pepa.counts()).for_each(|(count, _)| shaping.mark(count));
+    if let Some(pepa) = &model.pepa {
+        pepa.counts().into_iter().for_each(|(count, _)| shaping.mark(count));
+        for activity in pepa.activities.iter().flatten() {
+            let mut populations = model.exprs.names_in(activity.rate);
+            populations.retain(|name| pepa.populations.contains_key(name));
+            if !populations.is_empty() {
+                shaping.search(activity.rate, &populations);
+            }
+        }
+    }
     for definition in model.parameters.iter().rev() {
         if shaping.names.contains(&definition.name) {
             shaping.mark(definition.value);

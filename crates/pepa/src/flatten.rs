@@ -12,6 +12,7 @@ use prodform_formats::Identifiers;
 use prodform_model::{ActionId, Instance, Model, ModelError, State};
 use rustc_hash::FxHashMap;
 
+use crate::parameters::Parameters;
 use crate::system::{Channel, Rate, System, Way};
 use crate::table::{Move, Table};
 
@@ -24,6 +25,8 @@ pub struct Flat {
     pub caveats: Vec<String>,
     /// For each action of the text, the action that it counts as.
     pub(crate) labels: FxHashMap<String, ActionId>,
+    /// For each shared action of the text, the action that it comes from, and who takes it.
+    pub(crate) origins: FxHashMap<String, (ActionId, String)>,
     /// For each component, its states by the terms of the text.
     pub(crate) states: Vec<FxHashMap<String, State>>,
 }
@@ -61,6 +64,14 @@ struct Flattener<'a> {
 
 /// The findings say what stands in the way.
 pub fn flatten(instance: &Instance, system: &System) -> Result<Result<Flat, Vec<Finding>>, ModelError> {
+    flatten_with(instance, system, Parameters::all(instance))
+}
+
+pub(crate) fn flatten_with(
+    instance: &Instance,
+    system: &System,
+    parameters: Parameters,
+) -> Result<Result<Flat, Vec<Finding>>, ModelError> {
     let (model, mut listed) = (instance.model, Vec::new());
     for component in &system.components {
         let refusal = |kind: Kind, why: String| {
@@ -99,7 +110,7 @@ pub fn flatten(instance: &Instance, system: &System) -> Result<Result<Flat, Vec<
             ),
         }
     }
-    Ok(if findings.is_empty() { Ok(flattener.write(instance, &pairings)) } else { Err(findings) })
+    Ok(if findings.is_empty() { Ok(flattener.write(parameters, &pairings)) } else { Err(findings) })
 }
 
 fn paces(listed: &[Listed]) -> FxHashMap<(usize, usize), Option<Pace>> {
@@ -287,9 +298,10 @@ impl Flattener<'_> {
         }
     }
 
-    fn write(mut self, instance: &Instance, pairings: &[Vec<Pairing>]) -> Flat {
+    fn write(mut self, parameters: Parameters, pairings: &[Vec<Pairing>]) -> Flat {
         let (model, mut actions, mut unshared) = (self.model, Identifiers::default(), FxHashMap::default());
         let (mut labels, mut shared, mut roles) = (FxHashMap::default(), Vec::new(), FxHashMap::<_, Vec<_>>::default());
+        let mut origins = FxHashMap::default();
         for (at, (channel, own)) in self.system.channels.iter().zip(pairings).enumerate() {
             for Pairing { partners, share } in own {
                 let mut fresh = || actions.fresh(model.action_names.text(channel.action));
@@ -298,7 +310,11 @@ impl Flattener<'_> {
                 } else {
                     String::clone(unshared.entry((channel.action, channel.label)).or_insert_with(fresh))
                 };
-                shared.extend((partners.len() > 1).then(|| name.clone()));
+                if partners.len() > 1 {
+                    let takers: Vec<_> = partners.iter().map(|own| &*self.system.components[own.0].name).collect();
+                    origins.insert(name.clone(), (channel.action, takers.join(" ")));
+                    shared.push(name.clone());
+                }
                 partners.iter().for_each(|&(component, passive)| {
                     roles.entry((component, at)).or_default().push((name.clone(), passive, *share))
                 });
@@ -306,8 +322,8 @@ impl Flattener<'_> {
             }
         }
         let mut names = Identifiers::default();
-        model.parameter_names().for_each(|name| _ = names.fresh(model.names.text(name)));
-        let (mut text, mut members, mut states) = (definitions(instance), Vec::new(), Vec::new());
+        parameters.names.iter().for_each(|&name| _ = names.fresh(model.names.text(name)));
+        let (mut text, mut members, mut states) = (parameters.text, Vec::new(), Vec::new());
         for component in 0..self.listed.len() {
             let (terms, own) = (self.terms(component, &mut names), std::mem::take(&mut self.listed[component].moves));
             for (at, moves) in own.into_iter().enumerate() {
@@ -338,22 +354,6 @@ impl Flattener<'_> {
         text += &format!("{} over {{{}}}\n", members.join(" with "), shared.join(", "));
         self.caveats.sort_unstable();
         self.caveats.dedup();
-        Flat { text, caveats: self.caveats, labels, states }
+        Flat { text, caveats: self.caveats, labels, origins, states }
     }
-}
-
-/// The rates, with the values that were set in place of their definitions.
-fn definitions(instance: &Instance) -> String {
-    let model = instance.model;
-    let line = |name, value: String| format!("{} = {value}\n", model.names.text(name));
-    let defined = model
-        .parameters
-        .iter()
-        .filter(|own| !instance.is_assigned(own.name))
-        .map(|own| line(own.name, model.show(own.value)));
-    let set = model
-        .parameter_names()
-        .filter(|&name| instance.is_assigned(name))
-        .filter_map(|name| Some(line(name, instance.value(name)?.to_string())));
-    set.chain(defined).collect::<String>() + "\n"
 }

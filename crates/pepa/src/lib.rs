@@ -8,6 +8,7 @@ mod flatten;
 mod lumping;
 mod measures;
 mod outline;
+mod parameters;
 mod semantics;
 mod solve;
 mod system;

@@ -59,13 +59,13 @@ pub(crate) fn multiplicity(component: &Component, state: &State) -> f64 {
 }
 
 impl System {
-    /// The numbers of counted and of expanded states of `copies` such systems. `None` beyond `limit` states of one.
+    /// The numbers of counted and of expanded states of `copies` such systems. The obstacle is mostly that one has over `limit` states.
     pub(crate) fn census(
         &self,
         instance: &Instance,
         copies: u32,
         limit: usize,
-    ) -> Result<Option<(f64, f64)>, ModelError> {
+    ) -> Result<Result<(f64, f64), Obstacle>, ModelError> {
         let (mut counted, mut expanded) = (0.0, 0.0);
         let outcome = visit_reachable(&mut Semantics::new(instance, self), limit, &mut |dynamics, locals| {
             let own = self.components.iter().zip(locals).enumerate();
@@ -75,12 +75,11 @@ impl System {
             counted += 1.0;
         });
         match outcome {
-            Ok(()) => Ok(Some((
-                binomial(counted - 1.0 + f64::from(copies), copies.into()),
-                f64::powf(expanded, copies.into()),
-            ))),
+            Ok(()) => {
+                Ok(Ok((binomial(counted - 1.0 + f64::from(copies), copies.into()), f64::powf(expanded, copies.into()))))
+            }
             Err(Obstacle::Model(error)) => Err(error),
-            Err(_) => Ok(None),
+            Err(obstacle) => Ok(Err(obstacle)),
         }
     }
 

@@ -1,5 +1,7 @@
 //! Picks the method for each independent part: the theorems first, then the chain, lumped if it is large.
 
+use std::collections::BTreeSet;
+
 use prodform_analysis::{
     self as analysis, Basis, Distribution, Finding, Kind, Law, Options, PartSolution, Verdict, from_fate,
 };
@@ -9,8 +11,9 @@ use prodform_model::{ActionId, Instance, Model, ModelError, State};
 use prodform_numeric::Wide;
 use rustc_hash::FxHashMap;
 
-use crate::flatten::{Flat, flatten};
+use crate::flatten::{Flat, flatten_with};
 use crate::lumping::{Lumping, Sizes};
+use crate::parameters::Parameters;
 use crate::semantics::Semantics;
 use crate::system::System;
 
@@ -41,8 +44,8 @@ pub struct Piece {
     pub factors: Vec<FxHashMap<State, Wide>>,
     /// Of one copy. An action may be listed several times, which means the sum.
     pub throughputs: Vec<(ActionId, f64)>,
-    /// Reversed rates, by the actions of the flat text.
-    pub rates: Vec<(String, f64)>,
+    /// Reversed rates, each with its action and the names of the components that take it together.
+    pub rates: Vec<(ActionId, String, f64)>,
     /// For each component, what the local states of a listed law are.
     pub(crate) listed_states: Vec<Vec<State>>,
 }
@@ -104,25 +107,33 @@ impl Solver<'_> {
         } else {
             max_states
         });
+        // With what stopped the count, if that would stop the chain too.
         let census = |system: &System, limit| {
-            if self.counts_states { system.census(self.instance, self.copies, limit) } else { Ok(None) }
+            Ok::<_, ModelError>(
+                match self.counts_states.then(|| system.census(self.instance, self.copies, limit)).transpose()? {
+                    Some(Err(obstacle)) => (None, (limit == max_states).then_some(obstacle)),
+                    counted => (counted.and_then(Result::ok), None),
+                },
+            )
         };
-        let before = census(&full, limit)?;
+        let (before, full_obstacle) = census(&full, limit)?;
         let merges = must_merge || (may_merge && by_theorem.is_err() && before.is_none());
-        let after =
-            minimised.as_ref().map_or(Ok(before), |own| census(own, if merges { max_states } else { limit }))?;
+        let (after, merged_obstacle) = minimised
+            .as_ref()
+            .map_or(Ok((before, None)), |own| census(own, if merges { max_states } else { limit }))?;
         let sizes = Sizes {
             expanded: before.map(|own| own.1),
             counted: before.map(|own| own.0),
             minimised: after.map(|own| own.0),
         };
         let Some(minimised) = minimised.filter(|_| merges) else {
-            return Ok((by_theorem.or_else(|findings| self.by_chain(full, findings))?, sizes));
+            return Ok((by_theorem.or_else(|findings| self.by_chain(full, findings, full_obstacle))?, sizes));
         };
         let merged =
             minimised.components.iter().zip(&full.components).filter(|(new, old)| new.states.len() < old.states.len());
         let names = merged.take(12).map(|(new, _)| &*new.name).collect::<Vec<_>>().join(", ");
-        let mut piece = self.by_theorem(&minimised)?.or_else(|findings| self.by_chain(minimised, findings))?;
+        let mut piece =
+            self.by_theorem(&minimised)?.or_else(|findings| self.by_chain(minimised, findings, merged_obstacle))?;
         piece.is_minimised = true;
         let message = format!(
             "equivalent states of {names} are merged: the throughputs are exact, but the verdict and the marginals are about the merged states; `--lump never` keeps them apart"
@@ -133,7 +144,7 @@ impl Solver<'_> {
 
     /// The findings say why the theorems give no answer.
     fn by_theorem(&self, system: &System) -> Result<Result<Piece, Vec<Finding>>, ModelError> {
-        let flat = match flatten(self.instance, system)? {
+        let flat = match flatten_with(self.instance, system, Parameters::used_by(self.instance, system))? {
             Ok(flat) => flat,
             Err(findings) => return Ok(Err(findings)),
         };
@@ -169,8 +180,12 @@ impl Solver<'_> {
                 .flat_map(|own| &own.throughputs)
                 .filter_map(|&(action, flow)| Some((label(action)?, flow)))
                 .collect();
-            let rates =
-                part.rates.iter().map(|&(action, rate)| (model.action_names.text(action).into(), rate)).collect();
+            let origin = |action| flat.origins.get(model.action_names.text(action)).cloned();
+            let rates = part
+                .rates
+                .iter()
+                .filter_map(|&(action, rate)| origin(action).map(|own| (own.0, own.1, rate)))
+                .collect();
             Ok(Ok(Piece {
                 throughputs,
                 rates,
@@ -179,8 +194,9 @@ impl Solver<'_> {
         })
     }
 
-    fn by_chain(&self, system: System, findings: Vec<Finding>) -> Result<Piece, ModelError> {
-        let fate = solve_dynamics(&mut Semantics::new(self.instance, &system), self.options.max_states, None);
+    fn by_chain(&self, system: System, findings: Vec<Finding>, known: Option<Obstacle>) -> Result<Piece, ModelError> {
+        let explore = || solve_dynamics(&mut Semantics::new(self.instance, &system), self.options.max_states, None);
+        let fate = known.map_or_else(explore, Err);
         let solution = from_fate(self.instance.model, fate, findings, self.options, &|states| system.show(states))?;
         let throughputs = solution.answer.iter().flat_map(|own| own.throughputs.clone()).collect();
         Ok(Piece { throughputs, ..self.piece(system, solution, &|_, state| state.clone()) })
@@ -216,6 +232,17 @@ impl Solver<'_> {
 }
 
 impl Flat {
+    /// Adds to the caveats the parameters that give the sizes of arrays, since the text has their states written out.
+    #[must_use]
+    pub fn noting_sizes(mut self, instance: &Instance, pepa: &Pepa) -> Self {
+        let model = instance.model;
+        let names = BTreeSet::from_iter(pepa.counts().into_iter().flat_map(|own| model.exprs.names_in(own.0)));
+        self.caveats.extend(names.into_iter().filter_map(|name| {
+            Some(format!("`{}`, which sizes an array, is {}", model.names.text(name), instance.value(name)?))
+        }));
+        self
+    }
+
     /// Puts a question to the model that the text is.
     pub fn ask<T>(&self, question: &dyn Fn(&Instance) -> Result<T, ModelError>) -> Result<T, ModelError> {
         let ask = || question(&Instance::new(&prodform_formats::read(&self.text, &[])?, &[])?);

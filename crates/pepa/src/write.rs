@@ -38,8 +38,11 @@ pub fn write_pepa(instance: &Instance, max_states: usize) -> Result<String, Mode
 
     let (mut lower_case, mut text, mut rates) = (Identifiers::default(), String::new(), FxHashMap::default());
     ["infty", "if", "then", "else", "immediate"].iter().for_each(|word| _ = lower_case.fresh(word));
+    // Only the action that was `tau` may be so in PEPA, where it is never shared.
+    lower_case.fresh("tau");
     let mut fresh = |name: &str| lower_case.fresh(&with_initial(name, char::to_ascii_lowercase, 'x'));
-    let actions = model.action_names.texts().map(&mut fresh).collect();
+    let actions =
+        model.action_names.texts().map(|name| if name == "tau" { name.into() } else { fresh(name) }).collect();
     for name in BTreeSet::from_iter(rules().flat_map(|rule| model.exprs.names_in(rule.rate))) {
         if let Some(value) = instance.value(name).filter(|value| value.sign().is_gt()) {
             text += &format!("{} = {};\n", rates.entry(name).or_insert(fresh(model.names.text(name))), number(value));

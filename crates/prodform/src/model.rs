@@ -155,8 +155,7 @@ impl Model {
                 Ok(Reversal::new(instance.model, analysis::reverse(instance, settings.options())?))
             };
             if let Some(terms) = &instance.model.pepa {
-                return pepa::as_processes(instance, terms, &reverse)?
-                    .or_else(|findings| Ok(Reversal::new(instance.model, Err(findings))));
+                return pepa::reverse(instance, terms, &reverse);
             }
             stations(instance, settings)
                 .map_or_else(|| reverse(instance), |own| own.ask_processes(&own.exact_processes()?, &reverse))

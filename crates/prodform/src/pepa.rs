@@ -6,7 +6,7 @@ use prodform_model::{ErrorKind, Instance, ModelError};
 use prodform_pepa::{Flat, System, flatten};
 
 use crate::network::Question;
-use crate::report::{self, Report};
+use crate::report::{self, Report, Reversal};
 use crate::settings::Settings;
 
 pub fn solve(instance: &Instance, pepa: &Pepa, settings: &Settings, verifies: bool) -> Result<Report, ModelError> {
@@ -19,16 +19,21 @@ pub fn solve(instance: &Instance, pepa: &Pepa, settings: &Settings, verifies: bo
 fn flat(instance: &Instance, pepa: &Pepa) -> Result<Result<Flat, Vec<Finding>>, ModelError> {
     let unnumbered =
         |findings: Vec<Finding>| findings.into_iter().map(|own| Finding { component: None, ..own }).collect();
-    Ok(flatten(instance, &System::new(instance, pepa)?.0)?.map_err(unnumbered))
+    let flat = flatten(instance, &System::new(instance, pepa)?.0)?.map_err(unnumbered);
+    Ok(flat.map(|flat| flat.noting_sizes(instance, pepa)))
 }
 
-/// The answer for the model as processes, or why it cannot be written that way.
-pub fn as_processes<T>(
-    instance: &Instance,
-    pepa: &Pepa,
-    question: Question<T>,
-) -> Result<Result<T, Vec<Finding>>, ModelError> {
-    flat(instance, pepa)?.map_or_else(|findings| Ok(Err(findings)), |flat| flat.ask(question).map(Ok))
+fn as_comments(flat: &Flat) -> String {
+    flat.caveats.iter().map(|own| format!("# Written for these values: {own}.\n")).collect()
+}
+
+pub fn reverse(instance: &Instance, pepa: &Pepa, reverse: Question<Reversal>) -> Result<Reversal, ModelError> {
+    let flat = match flat(instance, pepa)? {
+        Ok(flat) => flat,
+        Err(findings) => return Ok(Reversal::new(instance.model, Err(findings))),
+    };
+    let reversal = flat.ask(reverse)?;
+    Ok(Reversal { model: reversal.model.map(|text| as_comments(&flat) + &text), ..reversal })
 }
 
 pub fn derive(instance: &Instance, pepa: &Pepa, derive: Question<Report>) -> Result<Report, ModelError> {
@@ -58,6 +63,8 @@ pub fn flat_text(instance: &Instance, pepa: &Pepa) -> Result<String, ModelError>
         ))
     };
     let flat = flat(instance, pepa)?.map_err(refusal)?;
-    Ok(flat.caveats.iter().map(|own| format!("# Written for these values: {own}.\n")).collect::<String>()
-        + flat.text.trim_start())
+    let measures = instance.model.measures.iter().map(|own| {
+        format!("# Left out: the measure `{}`, which is in PEPA's terms.\n", instance.model.names.text(own.name))
+    });
+    Ok(as_comments(&flat) + &measures.collect::<String>() + flat.text.trim_start())
 }

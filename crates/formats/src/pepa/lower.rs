@@ -29,6 +29,8 @@ struct Lowering<'a> {
     activities: Vec<Vec<Activity>>,
     components: usize,
     visits: usize,
+    /// The states and activities of all the components so far, each counted as often as it is used.
+    written: usize,
     tau: ActionId,
 }
 
@@ -46,6 +48,7 @@ pub fn lower(file: File) -> Parsed<Draft> {
         activities,
         components: 0,
         visits: 0,
+        written: 0,
         tau,
     };
     for (syntax, span) in &terms {
@@ -185,7 +188,7 @@ impl<'a> Lowering<'a> {
                 pending.extend(seen.insert(activity.target).then_some(activity.target));
             }
         }
-        self.visits += seen.len();
+        self.written += seen.iter().map(|own| self.activities[own.index()].len().max(1)).sum::<usize>();
         Ok(alphabet)
     }
 
@@ -229,13 +232,14 @@ impl<'a> Lowering<'a> {
                 alphabet
             }
             _ => {
-                self.components += 1;
-                if self.components > MAX_COMPONENTS || self.visits > MAX_ACTIVITIES {
-                    return Err(too_many_components(span));
-                }
                 let state = self.state(term);
                 out.push(Term::Process(state));
-                self.alphabet(state)?
+                let alphabet = self.alphabet(state)?;
+                self.components += 1;
+                if self.components > MAX_COMPONENTS || self.written > MAX_ACTIVITIES {
+                    return Err(too_many_components(span));
+                }
+                alphabet
             }
         };
         path.pop();
@@ -274,7 +278,7 @@ impl<'a> Lowering<'a> {
 
 fn too_many_components(span: Span) -> ModelError {
     let message = format!(
-        "written out, the system has more than {MAX_COMPONENTS} components, or {MAX_ACTIVITIES} states in them"
+        "written out, the system has more than {MAX_COMPONENTS} components, or {MAX_ACTIVITIES} activities in them"
     );
     ErrorKind::Limit.at(span, message).help("an array such as `P[1000000]` counts as one component")
 }

@@ -1,7 +1,7 @@
 //! Definitions and process terms.
 
-use prodform_model::{ActionId, Definition, Draft, ErrorKind, ModelError, Span};
-use rustc_hash::FxHashMap;
+use prodform_model::{ActionId, Definition, Draft, ErrorKind, ModelError, Name, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Kind, Lexer, Percent};
 use super::rate::parameter_name;
@@ -16,11 +16,13 @@ pub struct Parser<'a> {
     pub lexer: Lexer<'a>,
     pub file: File,
     nesting: usize,
+    /// Those defined so far.
+    rates: FxHashSet<Name>,
 }
 
 pub fn parse(text: &str, percent: Percent) -> Parsed<File> {
     let file = File { draft: Draft::default(), terms: Vec::new(), definitions: FxHashMap::default(), system: 0 };
-    let mut parser = Parser { lexer: Lexer::new(text, percent), file, nesting: 0 };
+    let mut parser = Parser { lexer: Lexer::new(text, percent), file, nesting: 0, rates: FxHashSet::default() };
     while parser.definition()? {}
     parser.file.system = parser.term()?;
     let Parser { mut lexer, mut file, .. } = parser;
@@ -63,6 +65,7 @@ impl Parser<'_> {
                     .help("choose another name"));
             }
             let (name, value) = (self.file.draft.names.intern(&parameter_name(&name)), self.active_rate()?);
+            self.rates.insert(name);
             self.file.draft.parameters.push(Definition { name, value, span: self.lexer.span_from(start) });
         } else {
             let term = self.term()?;
@@ -83,13 +86,7 @@ impl Parser<'_> {
             ahead.advance();
         }
         let is_rate = |name: &str| name.starts_with(char::is_lowercase) && !self.file.definitions.contains_key(name);
-        let is_known = |name| {
-            self.file
-                .draft
-                .names
-                .find(name)
-                .is_some_and(|name| self.file.draft.parameters.iter().any(|own| own.name == name))
-        };
+        let is_known = |name| self.file.draft.names.find(name).is_some_and(|name| self.rates.contains(&name));
         match ahead.kind {
             Kind::Name => is_rate(name) || is_rate(ahead.lexeme()) || is_known(ahead.lexeme()),
             _ => !ahead.is('('),

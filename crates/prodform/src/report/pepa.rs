@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use prodform_analysis::{self as analysis, Kind, Law, Verdict};
 use prodform_chain::Obstacle;
-use prodform_model::{ActionId, Instance, ModelError, ProcessId};
+use prodform_model::{ActionId, Instance, Model, ModelError, ProcessId};
 use prodform_pepa::{Piece, Solved, counts, named_measures};
 use serde::Serialize;
 
@@ -58,7 +58,7 @@ pub fn from_pepa(instance: &Instance, solved: &Solved, settings: &Settings) -> R
     report.components = Map::new(
         all.into_iter().map(|(piece, at)| (&piece.system.components[at].name, component(piece, at, settings.states))),
     );
-    report.rates = Map::new(pieces.iter().flat_map(|own| own.rates.clone()));
+    report.rates = reversed_rates(model, solved);
     report.throughputs =
         Map::new(throughputs(solved).into_iter().map(|(action, flow)| (model.action_names.text(action), flow)));
     report.populations =
@@ -72,6 +72,16 @@ pub fn from_pepa(instance: &Instance, solved: &Solved, settings: &Settings) -> R
     report.joint_states = answers().map(listed).try_fold(1usize, |product, count| product.checked_mul(count?));
     report.accuracy = accuracy(pieces.iter().map(|own| &own.solution), solved.findings.iter());
     report
+}
+
+/// An action that several sets of partners take has a rate for each, named after them.
+fn reversed_rates(model: &Model, solved: &Solved) -> Map<f64> {
+    let (all, mut uses) = (|| solved.pieces.iter().flat_map(|own| &own.rates), BTreeMap::<ActionId, usize>::new());
+    all().for_each(|own| *uses.entry(own.0).or_default() += 1);
+    Map::new(all().map(|(action, takers, rate)| {
+        let name = model.action_names.text(*action);
+        (if uses[action] == 1 { name.into() } else { format!("{name}({takers})") }, *rate)
+    }))
 }
 
 fn throughputs(solved: &Solved) -> BTreeMap<ActionId, f64> {

@@ -10,6 +10,7 @@ mod table;
 
 pub use grid::Grid;
 use prodform_algebra::Rational;
+use prodform_analysis::rounded;
 use prodform_model::{Assignment, Instance, did_you_mean};
 pub use search::{Goal, Threshold};
 pub use sensitivity::{Sensitivities, Sensitivity};
@@ -31,9 +32,11 @@ impl Model {
         }))
     }
 
-    /// Whether a parameter shapes the state space, as a capacity or a population does.
+    /// Whether a parameter shapes the state space, as a capacity or a population does, and is a whole number.
     pub fn is_discrete(&self, parameter: &str) -> bool {
-        self.inner.parameter(parameter).is_ok() && self.inner.require_continuous(parameter).is_err()
+        self.inner.parameter(parameter).is_ok()
+            && self.inner.require_continuous(parameter).is_err()
+            && self.parameters().get(parameter).copied().flatten().is_none_or(|value| value.fract() == 0.0)
     }
 
     /// The numerical answer with some more parameters set.
@@ -67,6 +70,14 @@ impl Settings {
     fn for_study(&self) -> Self {
         Self { repairs: false, explain: false, ..self.clone() }
     }
+}
+
+/// The fewest significant digits, from six on, with which different values look different.
+fn digits_to_tell_apart(mut values: Vec<f64>) -> usize {
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    let differ = |pair: &[f64], digits| rounded(pair[0], digits) != rounded(pair[1], digits);
+    (6..17).find(|&digits| values.windows(2).all(|pair| differ(pair, digits))).unwrap_or(17)
 }
 
 fn unknown_measure<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Error {

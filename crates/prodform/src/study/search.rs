@@ -7,11 +7,14 @@ use prodform_analysis::rounded;
 use prodform_model::Assignment;
 use serde::Serialize;
 
+use super::digits_to_tell_apart;
 use crate::error::{Error, ErrorKind};
-use crate::{Model, Settings};
+use crate::{Model, Settings, Verdict};
 
 /// The relative width at which bisection stops.
 const PRECISION: f64 = 1e-12;
+/// A measure this near to its target, relatively, cannot be told from it.
+const ROUNDING: f64 = 1e-13;
 /// How many points are tried in a given range, or on either side of the parameter's value.
 const PROBES: i32 = 32;
 const MAX_COUNT: f64 = 10_000.0;
@@ -81,9 +84,11 @@ impl Model {
             ));
         }
         let start = self.parameters()[&parameter].filter(|&value| value != 0.0).unwrap_or(1.0);
+        // The product-form approximation shows nothing about stability.
+        let approximate = settings.approximate && (matches!(goal, Goal::Target(..)) || self.inner.network.is_some());
         let search = Search {
             model: self,
-            settings: settings.for_study(),
+            settings: settings.for_study().approximate(approximate),
             is_discrete: self.is_discrete(&parameter),
             parameter,
             goal,
@@ -113,6 +118,7 @@ impl Search<'_> {
     fn run(&self, paths: &[Vec<f64>]) -> Result<Threshold, Error> {
         let (mut last, mut tried, mut first_error, mut is_valid) =
             (vec![None::<Point>; paths.len()], Vec::new(), None, false);
+        let mut start = None;
         for (path, at) in (0..=PROBES as usize)
             .flat_map(|step| paths.iter().enumerate().filter_map(move |(path, own)| Some((path, *own.get(step)?))))
         {
@@ -123,14 +129,20 @@ impl Search<'_> {
             let (point, error) = self.point(at)?;
             is_valid |= error.is_none();
             first_error = first_error.or(error);
+            start.get_or_insert_with(|| point.clone());
             tried.push((at, point.is_beyond.is_some()));
             if let Some(ends) =
                 last[path].replace(point.clone()).map_or(Ok(None), |before| self.narrow(before, point))?
             {
-                return Ok(self.found(ends));
+                return self.found(ends);
             }
         }
         first_error.filter(|_| !is_valid).map_or(Ok(()), Err)?;
+        // A target that is met at an end of the range is not crossed within it.
+        let end = if let [only] = &last[..] { only.clone() } else { None };
+        if let Some(point) = start.into_iter().chain(end).find(|own| self.is_on_target(own)) {
+            return self.touched(&point);
+        }
         let [low, high] =
             [f64::min, f64::max].map(|pick| rounded(tried.iter().map(|own| own.0).reduce(pick).unwrap_or(0.0), 3));
         let what =
@@ -156,7 +168,8 @@ impl Search<'_> {
             Goal::Saturation => {
                 let is_unstable = report.findings.iter().find(|own| own.kind == "unstable");
                 Point {
-                    is_beyond: (report.answered || is_unstable.is_some()).then_some(!report.answered),
+                    is_beyond: ((report.answered && report.verdict != Verdict::Undecided) || is_unstable.is_some())
+                        .then_some(!report.answered),
                     caveat: is_unstable.and_then(|own| own.component.clone()),
                     ..unknown
                 }
@@ -204,7 +217,43 @@ impl Search<'_> {
         Ok(Some(if a.is_beyond == Some(true) { [other, a] } else { [a, other] }))
     }
 
-    fn found(&self, [within, beyond]: [Point; 2]) -> Threshold {
+    fn is_on_target(&self, point: &Point) -> bool {
+        matches!(self.goal, Goal::Target(_, target) if (point.measure - target).abs() <= ROUNDING * target.abs())
+    }
+
+    /// Whether the measure is on its target a little way off too, so that rounding alone would place a crossing.
+    fn is_flat(&self, point: &Point, direction: f64) -> Result<bool, Error> {
+        let step = if self.is_discrete { 1.0 } else { 1e-3 * point.at.abs() };
+        Ok(step > 0.0
+            && self.is_on_target(point)
+            && self.is_on_target(&self.point(point.at + step.copysign(direction))?.0))
+    }
+
+    /// For a point that is on the target, where no crossing can be placed.
+    fn touched(&self, point: &Point) -> Result<Threshold, Error> {
+        let (name, at) = (&self.parameter, rounded(point.at, 9));
+        let is_flat = self.is_flat(point, 1.0)? || self.is_flat(point, -1.0)?;
+        let message = match self.goal {
+            Goal::Target(measure, target) if is_flat => format!(
+                "{measure} cannot be told from {target} around {name} = {at}: it is constant there, or only tends to it"
+            ),
+            Goal::Target(measure, target) => format!("{measure} = {target} at {name} = {at}"),
+            Goal::Saturation => String::new(),
+        };
+        let message = message + &point.caveat.as_ref().map_or(String::new(), |own| format!(" ({own})"));
+        Ok(Threshold {
+            format: 1,
+            parameter: name.clone(),
+            value: (!is_flat).then_some(point.at),
+            between: None,
+            message,
+        })
+    }
+
+    fn found(&self, [within, beyond]: [Point; 2]) -> Result<Threshold, Error> {
+        if self.is_flat(&within, within.at - beyond.at)? {
+            return self.touched(&within);
+        }
         let (name, width, middle) = (&self.parameter, (within.at - beyond.at).abs(), (within.at + beyond.at) / 2.0);
         let is_sharp = !self.is_discrete && width <= 1e-6 * middle.abs().max(1e-9);
         let value = if self.is_discrete {
@@ -226,10 +275,14 @@ impl Search<'_> {
                 format!("{} is stable at {name} = {from}, and unstable at {name} = {to}", caveat.unwrap_or("the model"))
             }
             Goal::Target(measure, target) => {
-                let is_met = is_sharp && beyond.measure - within.measure <= 1e-3 * target.abs().max(1e-3);
-                let [below, above] = [&within, &beyond].map(|own| rounded(own.measure, 6));
+                let is_met = is_sharp
+                    && beyond.measure - within.measure <= if *target == 0.0 { 1e-6 } else { 1e-3 * target.abs() };
+                let digits = digits_to_tell_apart(vec![within.measure, beyond.measure]);
+                let [below, above] = [&within, &beyond].map(|own| rounded(own.measure, digits));
                 let outcome = if is_met {
                     format!("{measure} = {target} at {name} = {value}")
+                } else if is_sharp {
+                    format!("{measure} jumps between {below} and {above} at {name} = {value}")
                 } else {
                     format!("{measure} goes from {below} at {name} = {from} to {above} at {name} = {to}")
                 };
@@ -237,13 +290,13 @@ impl Search<'_> {
             }
         };
         let between = Some([within.at.min(beyond.at), within.at.max(beyond.at)]);
-        Threshold {
+        Ok(Threshold {
             format: 1,
             parameter: name.clone(),
             value: (is_sharp || self.is_discrete).then_some(value),
             between,
             message,
-        }
+        })
     }
 }
 

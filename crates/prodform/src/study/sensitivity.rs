@@ -86,6 +86,12 @@ impl Model {
             })
         });
         let mut found = map_all(Vec::from_iter(probes), true, |probe| (probe.parameter, probe.sensitivity()));
+        // Such an error is that of the differences alone, and says nothing of the true derivative.
+        if report.accuracy.as_ref().is_some_and(|own| own.approximate) {
+            for (_, own) in found.iter_mut().filter(|(_, own)| own.derivative.is_some()) {
+                own.note = Some(own.note.take().map_or(String::new(), |note| note + ", ") + "of the approximation");
+            }
+        }
         let influence = |own: &Sensitivity| own.elasticity.map_or(-1.0, f64::abs);
         found.sort_by(|a, b| influence(&b.1).total_cmp(&influence(&a.1)));
         Ok(Sensitivities {

@@ -2,8 +2,10 @@
 
 use std::fmt::{self, Write};
 
-use super::{Sweep, SweepRow};
-use crate::render::{number, optional, table};
+use prodform_analysis::rounded;
+
+use super::{Sweep, SweepRow, digits_to_tell_apart};
+use crate::render::{optional, table};
 
 const MAX_COLUMNS: usize = 8;
 
@@ -59,11 +61,15 @@ impl fmt::Display for Sweep {
         let names = columns.iter().map(|&at| self.measures[at].clone());
         let heading =
             self.parameters.iter().cloned().chain(["verdict".into()]).chain(names).chain(["note".into()]).collect();
+        let digits = Vec::from_iter((0..self.parameters.len()).map(|at| {
+            digits_to_tell_apart(self.rows.iter().filter_map(|row| row.parameters.get(at).copied()).collect())
+        }));
         let line = |row: &SweepRow| {
             let values = columns.iter().map(|&at| optional(row.measures.get(at).copied().flatten()));
             row.parameters
                 .iter()
-                .map(|&value| number(value))
+                .zip(&digits)
+                .map(|(&value, &digits)| rounded(value, digits))
                 .chain([row.verdict_name().into()])
                 .chain(values)
                 .chain(row.note.clone())

@@ -174,3 +174,54 @@ fn finite_models_are_written_as_pepa() {
         model("P = (a, 1).P; Q = (a -> b, infinity).Q; P with Q over {a}", &[]).convert(Format::Pepa).unwrap_err();
     assert!(error.message().contains("propagates"));
 }
+
+#[test]
+fn an_action_with_several_sets_of_partners_has_a_reversed_rate_for_each() {
+    let parts = "P = (a, 1).P; R = (a, 5).R; Q = (a, T).Full; Full = (b, 2).Q + (a, T).Full;";
+    let report = solve(&format!("{parts} (P <a> Q) || (R <a> Q)"));
+    assert_eq!(report.rates.len(), 2);
+    assert_close(report.rates["a(P Q)"], 1.0);
+    assert_close(report.rates["a(R Q_2)"], 5.0);
+    assert_close(solve(&format!("{parts} R <a> Q")).rates["a"], 5.0);
+}
+
+#[test]
+fn translations_say_which_values_they_rest_on() {
+    let text = "n = 2; r = 1; P = (a, r/n).Q; Q = (b, 3).P; S = (a, T).S; P[n] <a> S\nmeasure busy = mean(Q)";
+    let (own, caveat) = (model(text, &[]), "`n`, which sizes an array, is 2");
+    assert!(finding(&derive(text), "no-closed-form").1.contains(caveat));
+    let (written, reversed) =
+        (own.convert(Format::Pf).unwrap(), own.reverse(&Settings::default()).unwrap().model.unwrap());
+    assert!(written.contains(caveat) && written.contains("`busy`") && reversed.contains(caveat));
+    assert_close(solve(&reversed).throughputs["b"], 6.0 / 7.0);
+}
+
+#[test]
+fn a_part_uses_the_values_of_rates_that_are_defined_by_others() {
+    let text = format!("base = 1/3; spare = 7; r = 3 * base; {PAIR} R = (c, base).R; P <> R");
+    let report = solve_with(&text, &[("base", "2")]);
+    assert_close(report.throughputs["b"], 2.0);
+    assert_close(report.throughputs["c"], 2.0);
+}
+
+#[test]
+fn activities_count_towards_the_limit_once_for_each_component() {
+    let choices: String = (0..16).map(|n| format!("S{} = S{n} + S{n};", n + 1)).collect();
+    let error = refusal(&format!("S0 = (a, 1).S0; {choices} {}", ["S16"; 80].join(" <> ")));
+    assert!(error.kind() == ErrorKind::Limit && error.message().contains("activities"), "{error}");
+}
+
+#[test]
+fn a_chain_that_is_too_large_to_count_is_reported_as_that() {
+    let own = model(&format!("r = 1; {PAIR} S = (a, 2).(c, 1).S; P[6000] <a> S"), &[]);
+    let report = own.solve(&Settings::default().max_states(100).unwrap()).unwrap();
+    assert!(!report.answered && finding(&report, "too-large").1.contains("100 states"), "{report}");
+}
+
+#[test]
+fn no_action_becomes_tau_by_being_written_in_lower_case() {
+    let text = "P(0) = (Tau, 2).P(1); P(1) = (tau, 1).P(0); Q = (Tau, infinity).Q; P(0) with Q over {Tau}";
+    let report = solve(&model(text, &[]).convert(Format::Pepa).unwrap());
+    assert_close(report.throughputs["tau"], 2.0 / 3.0);
+    assert_close(report.throughputs["tau_2"], 2.0 / 3.0);
+}

@@ -122,3 +122,66 @@ fn the_command_line_sweeps_and_completes() {
     assert_eq!(run(&["sweep", "examples/tandem.pf"], "").0, 2);
     assert!(run(&["completions", "bash"], "").1.contains("--sensitivity"));
 }
+
+fn target(text: &str, parameter: &str, measure: &str, value: f64, range: Option<[f64; 2]>) -> prodform::Threshold {
+    model(text, &[]).find(parameter, &Goal::Target(measure.into(), value), range, &lean()).unwrap()
+}
+
+const LOSS: &str = "K = 3; mu = 2; P(n) = (a, 1).P(n+1) for n < K; P(n) = (d, mu).P(n-1) for n > 0; P(0)";
+const BLOCKING: &str = "lambda = 1; P(n) = (e, lambda).P(n+1); P(n) = (a, 2).P(n-1) for n > 0
+    Q(n) = (a, infinity).Q(n+1) for n < 6; Q(n) = (d, 3).Q(n-1) for n > 0; P(0) with Q(0) over {a}";
+
+#[test]
+fn a_target_is_found_at_either_end_of_a_range() {
+    let tandem = example("tandem");
+    for (parameter, range, value) in
+        [("lambda", [1.0, 1.5], 1.0), ("lambda", [0.5, 1.0], 1.0), ("mu1", [2.0, 3.0], 2.0), ("mu1", [1.5, 2.0], 2.0)]
+    {
+        assert_eq!(target(&tandem, parameter, "P.mean", 1.0, Some(range)).value, Some(value), "{range:?}");
+    }
+}
+
+#[test]
+fn rounding_does_not_place_a_target_that_is_only_approached() {
+    for found in [
+        target(LOSS, "K", "P.mean", 1.0, None),
+        target(LOSS, "mu", "d.throughput", 1.0, None),
+        target(&example("tandem"), "mu2", "P.mean", 1.0, None),
+    ] {
+        assert!(found.value.is_none() && found.message.contains("cannot be told from 1"), "{found}");
+    }
+    // The mean is 1 - (K + 1)/(2^(K + 1) - 1).
+    assert_eq!(target(LOSS, "K", "P.mean", 0.99, None).value, Some(9.0));
+}
+
+#[test]
+fn a_jump_over_a_small_target_does_not_meet_it() {
+    let text = "x = 0.5; P(0) = (a, if(x > 2.5, 1e-7, 1e-9)).P(1); P(1) = (b, 1).P(0); P(0)";
+    assert_eq!(target(text, "x", "P.mean", 5e-8, None).message, "P.mean jumps between 1e-9 and 1e-7 at x = 2.5");
+}
+
+#[test]
+fn an_approximation_shows_neither_stability_nor_true_derivatives() {
+    // Blocking makes it saturate below 2, where the approximation still has an answer.
+    let (own, settings) = (model(BLOCKING, &[]), lean().approximate(true).max_states(2000).unwrap());
+    assert_eq!(own.find("lambda", &Goal::Saturation, Some([1.0, 3.0]), &settings).unwrap().value, None);
+    let found = own.sensitivity("P.mean", &settings).unwrap();
+    assert_eq!(found.parameters["lambda"].note.as_deref(), Some("of the approximation"));
+}
+
+#[test]
+fn thresholds_of_populations_are_whole_numbers_and_fractions_are_not() {
+    // The weights of 0 to 3 busy copies are 1, 5, 10 and 10.
+    let pepa = model("k = 2; P = (a, if Busy < k then 1 else 0).Busy; Busy = (b, 1).P; P[5]", &[]);
+    let found = pepa.sensitivity("b.throughput", &lean()).unwrap();
+    assert_close(found.parameters["k"].derivative.unwrap(), 55.0 / 26.0 - 25.0 / 16.0);
+    let capped = "mu = 2.5; P(n) = (a, 1).P(n+1) for n < 1; P(n) = (d, min(n*mu, 9)).P(n-1) for n > 0; P(0)";
+    let found = model(capped, &[]).sensitivity("P.mean", &lean()).unwrap();
+    assert_near(found.parameters["mu"].derivative.unwrap(), -1.0 / 3.5f64.powi(2), 1e-7);
+}
+
+#[test]
+fn the_table_tells_near_values_apart() {
+    let table = sweep(&example("tandem"), &[("lambda", "1:1.0000001:3")]).to_string();
+    assert!(table.contains("1.00000005 ") && table.contains("1.0000001 "), "{table}");
+}
