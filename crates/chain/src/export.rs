@@ -6,6 +6,7 @@ use std::fmt::Write;
 use prodform_model::ActionId;
 use rustc_hash::FxHashMap;
 
+use crate::explore::Space;
 use crate::firing::{TokenGame, moved};
 use crate::{Dynamics, Obstacle};
 
@@ -25,6 +26,8 @@ pub struct Listing {
 
 impl Listing {
     pub fn of(dynamics: &mut dyn Dynamics, max_states: usize) -> Result<Self, Obstacle> {
+        // The packed search finds out several times sooner whether there are too many states.
+        Space::explore(dynamics, max_states)?;
         Self::search(vec![vec![0; dynamics.width()]], max_states, |from, found| {
             dynamics.transitions(from, &mut |transition| {
                 let mut to = from.to_vec();

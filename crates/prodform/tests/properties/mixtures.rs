@@ -260,5 +260,6 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
             assert!(!report.answered || chain.mass_at(CAP as i64) < 0.3, "{}", context());
         }
     }
+    println!("models whose numbers were compared: {answers:?}");
     assert!(answers.len() == 5 && answers.values().all(|&count| count > 30), "{answers:?}");
 }
