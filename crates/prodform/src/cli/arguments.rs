@@ -216,6 +216,15 @@ impl Common {
         source(&self.model, &self.set)
     }
 
+    /// With the measures of `--measure` and `--probability` added.
+    pub fn source_with(&self, measures: &[(String, String)], probability: Option<&str>) -> Result<Source, Error> {
+        let mut source = measures.iter().fold(self.source()?, |source, (name, value)| source.measure(name, value));
+        if let Some(condition) = probability {
+            source = source.measure("probability", &format!("prob({condition})"));
+        }
+        Ok(source)
+    }
+
     pub fn settings(&self) -> Result<Settings, Error> {
         let lumping = match self.lump {
             Lump::Auto => Lumping::Auto,

@@ -1,6 +1,5 @@
 //! The `draw` command.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -8,7 +7,7 @@ use clap::{Args, ValueEnum};
 use prodform::{Error, Model, Settings};
 
 use crate::arguments::{assignment, source};
-use crate::{emit, fail, output};
+use crate::{deliver, fail};
 
 #[derive(Args)]
 pub struct Draw {
@@ -49,10 +48,6 @@ impl Draw {
             Picture::Svg => drawing.to_svg(),
             Picture::Dot => drawing.to_dot(),
         };
-        Ok(match self.output.as_ref().map(|path| (path, output::replace(path, &text))) {
-            None => emit(true, |out| out.write_all(text.as_bytes())),
-            Some((_, Ok(()))) => ExitCode::SUCCESS,
-            Some((path, Err(error))) => fail(&format!("error: cannot write {}: {error}", path.display())),
-        })
+        Ok(deliver(self.output.as_deref(), &text))
     }
 }

@@ -9,12 +9,14 @@ mod simulate;
 mod sweep;
 
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, Common, Language};
 use clap::{CommandFactory, Parser};
 use prodform::{Error, Model, Report, Reversal};
 use progress::with_progress;
+use serde::Serialize;
 
 const NO_ANSWER: u8 = 1;
 const BAD_INPUT: u8 = 2;
@@ -35,11 +37,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 .explain(solve.explanation.is_wanted())
                 .free(&solve.free)
                 .approximate(solve.approximate);
-            let mut source =
-                solve.measure.iter().fold(solve.common.source()?, |source, (name, value)| source.measure(name, value));
-            if let Some(condition) = &solve.probability {
-                source = source.measure("probability", &format!("prob({condition})"));
-            }
+            let source = solve.common.source_with(&solve.measure, solve.probability.as_deref())?;
             let report = keep(with_progress(|| keep(Model::read(source)?).solve(&settings))?);
             Ok(present(report.answered, &solve.common, report, solve.explanation.latex.then(|| report.to_latex())))
         }
@@ -66,11 +64,7 @@ fn run(command: &Command) -> Result<ExitCode, Error> {
                 return Ok(fail(&"error: the name of the output does not tell its format; give one with `--to`"));
             };
             let text = Model::read(convert.source()?)?.convert(format)?;
-            Ok(match convert.output.as_ref().map(|path| (path, output::replace(path, &text))) {
-                None => emit(true, |out| out.write_all(text.as_bytes())),
-                Some((_, Ok(()))) => ExitCode::SUCCESS,
-                Some((path, Err(error))) => fail(&format!("error: cannot write {}: {error}", path.display())),
-            })
+            Ok(deliver(convert.output.as_deref(), &text))
         }
         Command::Sweep(sweep) => sweep.run(),
         Command::Serve(serve) => serve.run(),
@@ -105,9 +99,7 @@ fn present(answered: bool, common: &Common, report: &Report, document: Option<St
 
 fn present_reversal(common: &Common, reversal: &Reversal) -> ExitCode {
     emit(reversal.model.is_some(), |out| match &reversal.model {
-        _ if common.json => {
-            serde_json::to_writer_pretty(&mut *out, reversal).map_err(io::Error::from).and_then(|()| writeln!(out))
-        }
+        _ if common.json => write_json(out, reversal),
         Some(text) => out.write_all(text.as_bytes()),
         None => {
             let reasons: String = reversal
@@ -118,6 +110,24 @@ fn present_reversal(common: &Common, reversal: &Reversal) -> ExitCode {
             write!(io::stderr(), "The theorems give no reversed process for this model:\n{reasons}")
         }
     })
+}
+
+fn write_json(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, value)?;
+    writeln!(out)
+}
+
+/// Writes to a file, or without one to standard output.
+fn deliver(path: Option<&Path>, text: &str) -> ExitCode {
+    match path {
+        Some(path) => save(path, text).err().unwrap_or(ExitCode::SUCCESS),
+        None => emit(true, |out| out.write_all(text.as_bytes())),
+    }
+}
+
+/// A failure is reported, and gives the exit status.
+fn save(path: &Path, text: &str) -> Result<(), ExitCode> {
+    output::replace(path, text).map_err(|error| fail(&format!("error: cannot write {}: {error}", path.display())))
 }
 
 fn emit(answered: bool, write: impl FnOnce(&mut BufWriter<io::StdoutLock>) -> io::Result<()>) -> ExitCode {

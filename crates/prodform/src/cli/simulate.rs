@@ -45,11 +45,7 @@ impl Simulate {
         let run = self.warm_up.into_iter().try_fold(run, Simulation::warm_up)?;
         let run = self.confidence.into_iter().try_fold(run, Simulation::confidence)?;
         let settings = self.common.settings()?;
-        let mut source =
-            self.measure.iter().fold(self.common.source()?, |source, (name, own)| source.measure(name, own));
-        if let Some(condition) = &self.probability {
-            source = source.measure("probability", &format!("prob({condition})"));
-        }
+        let source = self.common.source_with(&self.measure, self.probability.as_deref())?;
         Model::read(source)?.simulate(&settings, &run)
     }
 }

@@ -1,7 +1,7 @@
 //! `prodform sweep`: what-if studies.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use crate::arguments::{Common, split};
 use crate::progress::{with_progress, with_status};
-use crate::{emit, fail, keep, output};
+use crate::{emit, keep, save, write_json};
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("study").required(true).args(["vary", "sensitivity", "find"])))]
@@ -69,8 +69,7 @@ fn target(text: &str) -> Result<Goal, String> {
 impl Sweep {
     pub fn run(&self) -> Result<ExitCode, Error> {
         let grid = self.vary.iter().try_fold(Grid::default(), |grid, (name, values)| grid.vary(name, values))?;
-        let mut source =
-            self.measure.iter().fold(self.common.source()?, |source, (name, value)| source.measure(name, value));
+        let mut source = self.common.source_with(&self.measure, None)?;
         // Reading may need a value, such as the size of a family, that only the grid gives.
         for (name, values) in &self.vary {
             source = source.set(name, values.split([':', ',']).next().unwrap_or(values))?;
@@ -108,15 +107,9 @@ impl Sweep {
             self.present(answered, sweep)
         };
         // The table comes first, so that a plot that fails loses nothing.
-        match self
-            .plot
-            .as_ref()
-            .filter(|_| answered)
-            .map(|path| Ok::<_, Error>((path, output::replace(path, &sweep.to_svg()?))))
-            .transpose()?
-        {
-            Some((path, Err(error))) => Ok(fail(&format!("error: cannot write {}: {error}", path.display()))),
-            _ => Ok(status),
+        match self.plot.as_deref().filter(|_| answered) {
+            Some(path) => Ok(save(path, &sweep.to_svg()?).err().unwrap_or(status)),
+            None => Ok(status),
         }
     }
 
@@ -135,9 +128,7 @@ impl Sweep {
 
     fn present(&self, answered: bool, result: &(impl Display + Serialize)) -> ExitCode {
         emit(answered, |out| match self.common.json {
-            true => {
-                serde_json::to_writer_pretty(&mut *out, result).map_err(io::Error::from).and_then(|()| writeln!(out))
-            }
+            true => write_json(out, result),
             false => write!(out, "{result}"),
         })
     }
