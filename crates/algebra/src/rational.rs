@@ -232,7 +232,13 @@ impl Rational {
 
     /// The number in positional notation, if that takes at most 20 decimal places.
     pub fn to_decimal(&self) -> Option<String> {
-        let places = (0..=20).find(|&places| (self * &Self::decimal(1, places)).is_integer())?;
+        let places = match self.0 {
+            Repr::Small(whole, 1) => return Some(whole.to_string()),
+            Repr::Small(_, denominator) => {
+                (0..=20).find(|&places| 10i128.pow(places as u32) % i128::from(denominator) == 0)
+            }
+            Repr::Big(_) => (0..=20).find(|&places| (self * &Self::decimal(1, places)).is_integer()),
+        }?;
         let digits = (&self.abs() * &Self::decimal(1, places)).to_string();
         let digits = format!("{digits:0>width$}", width = places as usize + 1);
         let (whole, fraction) = digits.split_at(digits.len() - places as usize);

@@ -2,6 +2,8 @@
 
 use prodform_model::{ActionId, ComponentId, Model, State};
 
+pub use crate::rounding::rounded;
+
 /// Ordered so that the verdict on independent parts is the greatest of theirs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -107,12 +109,6 @@ impl Finding {
     pub fn at(self, state: &State) -> Self {
         Self { state: Some(Box::new(state.clone())), ..self }
     }
-}
-
-/// A number to at most `digits` significant digits, as a person would write it.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if value == 0.0 || (1e-4..1e15).contains(&value.abs()) { format!("{value}") } else { format!("{value:e}") }
 }
 
 pub fn name(model: &Model, component: ComponentId) -> &str {

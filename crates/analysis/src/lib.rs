@@ -13,6 +13,7 @@ mod part;
 pub mod petri;
 pub mod queueing;
 mod rcat;
+mod rounding;
 mod scalar;
 mod solution;
 mod solve;

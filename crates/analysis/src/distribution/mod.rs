@@ -39,7 +39,7 @@ impl Centre {
     }
 
     fn offset(self, level: i64) -> f64 {
-        (i128::from(level) - i128::from(self.level)) as f64 - self.rest
+        level.checked_sub(self.level).map_or(level as f64 - self.level as f64, |offset| offset as f64) - self.rest
     }
 }
 

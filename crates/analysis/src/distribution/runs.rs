@@ -54,16 +54,14 @@ impl Runs {
         runs.iter().all(|run| !run.weight.ln().is_nan()).then_some(Self { process: diagram.nodes[0].process, runs })
     }
 
-    /// What [`Self::new`] gives for a queue that starts empty and has these constant rates.
+    /// For a queue with these constant rates. Node 0 is the empty queue, and node 1 all others.
     pub fn geometric(process: ProcessId, up: f64, down: f64) -> Self {
         let (ratio, slack) = (up / down, (down - up) / down);
-        let single = |anchor, weight| {
-            let decay = Decay::Geometric { ratio: 1.0, slack: 0.0 };
-            Run { node: usize::from(anchor > 0), anchor, step: 1, length: 1, weight, decay }
-        };
-        let first = Wide::from(ratio);
-        let tail = Run { length: FAR, decay: Decay::Geometric { ratio, slack }, ..single(2, first * first) };
-        Self { process, runs: vec![single(0, Wide::ONE), single(1, first), tail] }
+        let decay = Decay::Geometric { ratio: 1.0, slack: 0.0 };
+        let empty = Run { node: 0, anchor: 0, step: 1, length: 1, weight: Wide::ONE, decay };
+        let decay = Decay::Geometric { ratio, slack };
+        let busy = Run { node: 1, anchor: 1, step: 1, length: FAR, weight: ratio.into(), decay };
+        Self { process, runs: vec![empty, busy] }
     }
 
     pub fn normalised(mut self) -> Option<Self> {
@@ -185,13 +183,12 @@ impl Runs {
         let show = |(levels, piece): &(RangeInclusive<i64>, Piece)| {
             let guard = Region { first: State::at(self.process, *levels.start()), last: *levels.end() }.guard("n");
             let origin = if *levels.start() == -FAR { *levels.end() } else { *levels.start() };
-            match piece {
-                Piece::Single => format!("{} for {guard}", rounded(at(origin).to_f64(), 6)),
-                Piece::Geometric(ratio) => {
-                    format!("{} for {guard}", geometric_term(at(origin).to_f64(), *ratio, origin))
-                }
-                Piece::Recurrence(text) => format!("{text} for {guard}"),
-            }
+            let term = match piece {
+                Piece::Single => rounded(at(origin).to_f64(), 6),
+                Piece::Geometric(ratio) => geometric_term(at(origin).to_f64(), *ratio, origin),
+                Piece::Recurrence(text) => text.clone(),
+            };
+            [&term, " for ", &guard].concat()
         };
         (pieces.len() <= 8).then(|| pieces.iter().map(show).collect::<Vec<_>>().join("; "))
     }
@@ -204,13 +201,13 @@ enum Piece {
 }
 
 pub fn geometric_term(first: f64, ratio: f64, origin: i64) -> String {
-    let exponent = match origin {
+    let exponent: String = match origin {
         0 => "n".into(),
         _ => format!("(n{:+})", -origin),
     };
     // A ratio near 1 needs more digits to say anything.
     let digits = 6 + (-(1.0 - ratio).abs().log10()).clamp(0.0, 10.0) as usize;
-    format!("{}*{}^{exponent}", rounded(first, 6), rounded(ratio, digits))
+    [&rounded(first, 6), "*", &rounded(ratio, digits), "^", &exponent].concat()
 }
 
 /// `p(n)` in terms of its neighbour nearer the anchor.

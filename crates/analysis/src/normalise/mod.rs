@@ -5,17 +5,51 @@
 mod approximate;
 mod convolution;
 mod lattice;
+mod marginals;
 mod mva;
+mod queue;
 
 pub use approximate::approximate;
-use convolution::{Convolution, Number};
+use convolution::Convolution;
 use lattice::Lattice;
-use prodform_numeric::Wide;
+use marginals::Marginals;
+use prodform_numeric::{Field, Wide};
+pub use queue::Queue;
 
 /// The most combinations of populations that an exact method may hold.
 const MAX_LATTICE: f64 = 1e7;
 /// The most multiplications that it may take.
 const MAX_WORK: f64 = 3e9;
+/// Floats serve if all constants lie in this range, and the logarithm of the number of ways to order the jobs is
+/// below the next. What underflows on the way can then never grow back to matter.
+const FLOAT_RANGE: std::ops::Range<f64> = 1e-100..1e100;
+const MAX_LOG_ORDERS: f64 = 200.0;
+
+/// A float, or one of extended range.
+trait Number: Field + Copy + From<f64> {
+    fn float(self) -> f64;
+    fn ln(self) -> f64;
+}
+
+impl Number for f64 {
+    fn float(self) -> f64 {
+        self
+    }
+
+    fn ln(self) -> f64 {
+        self.ln()
+    }
+}
+
+impl Number for Wide {
+    fn float(self) -> f64 {
+        self.to_f64()
+    }
+
+    fn ln(self) -> f64 {
+        self.ln()
+    }
+}
 
 /// How the total rate of service depends on the number of jobs present.
 #[derive(Clone, Debug, PartialEq)]
@@ -99,13 +133,24 @@ pub fn normalise<S>(
             "an exact answer would take about {work:.0e} operations on {size:.0e} combinations of populations, and the limits are {MAX_WORK:.0e} and {MAX_LATTICE:.0e}"
         )));
     }
-    // MVA is the quicker, but with speeds that vary it subtracts nearly equal numbers.
-    let method = if count(|depth| depth > 1) == 0.0 { Method::Mva } else { Method::Convolution };
-    Ok(by(method, populations, centres, listed, condense))
+    // With speeds that vary, MVA subtracts nearly equal numbers, and factors may fall and rise again.
+    let attempts: &[Attempt] = match populations.iter().filter(|&&jobs| jobs > 0).count() {
+        _ if count(|depth| depth > 1) > 0.0 => &[],
+        ..=1 => &[Attempt::Mva],
+        _ => &[Attempt::FloatConvolution, Attempt::Mva],
+    };
+    Ok(by(attempts, populations, centres, listed, condense))
+}
+
+/// A quicker way to the constants than convolution in extended range, which may fail for lack of range or memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Attempt {
+    FloatConvolution,
+    Mva,
 }
 
 fn by<S>(
-    method: Method,
+    attempts: &[Attempt],
     populations: &[usize],
     centres: &[Centre],
     listed: usize,
@@ -124,70 +169,48 @@ fn by<S>(
         },
     };
     let centres: Vec<Centre> = centres.iter().map(rescaled).collect();
-    let convolution = Convolution { lattice: &lattice, centres: &centres, listed, condense };
-    let analysed = if method == Method::Mva { mva::constants(&lattice, &centres) } else { None };
-    let method = if analysed.is_some() { Method::Mva } else { Method::Convolution };
-    let constants: Vec<Wide> = analysed.unwrap_or_else(|| convolution.constants());
-    let floats: Option<Vec<f64>> =
-        constants.iter().map(|g| Some(g.to_f64()).filter(|g| (1e-100..1e100).contains(g))).collect();
-    let condensed = match floats.filter(|_| method == Method::Mva) {
-        Some(floats) => convolution.queues(&floats),
-        None => convolution.queues(&constants),
+    let network = Convolution { lattice: &lattice, centres: &centres };
+    let marginals = Marginals { network, listed, condense };
+    let has_few_orders = lattice.all_jobs() as f64 * (lattice.axes.len().max(1) as f64).ln() <= MAX_LOG_ORDERS;
+    let attempt = |attempt: &Attempt| match attempt {
+        Attempt::FloatConvolution => {
+            let floats: Vec<f64> = has_few_orders.then(|| network.constants())?;
+            floats.iter().all(|g| FLOAT_RANGE.contains(g)).then(|| conclude(Method::Convolution, &floats, &marginals))
+        }
+        Attempt::Mva => {
+            let constants = mva::constants(&lattice, &centres)?;
+            let float = |g: &Wide| Some(g.to_f64()).filter(|g| has_few_orders && FLOAT_RANGE.contains(g));
+            Some(match constants.iter().map(float).collect::<Option<Vec<f64>>>() {
+                Some(floats) => conclude(Method::Mva, &floats, &marginals),
+                None => conclude(Method::Mva, &constants, &marginals),
+            })
+        }
     };
-    let rates = lattice.throughputs(&constants);
+    let found = attempts.iter().find_map(attempt);
+    let found = found.unwrap_or_else(|| conclude::<Wide, S>(Method::Convolution, &network.constants(), &marginals));
     let scale: f64 = populations.iter().zip(&units).map(|(&jobs, unit)| jobs as f64 * unit.ln()).sum();
     Normalised {
+        throughputs: found.throughputs.iter().zip(&units).map(|(rate, unit)| rate / unit).collect(),
+        log_constant: found.log_constant.map(|own| own + scale),
+        ..found
+    }
+}
+
+fn conclude<T: Number, S>(method: Method, constants: &[T], marginals: &Marginals<S>) -> Normalised<S> {
+    Normalised {
         method,
-        throughputs: rates.iter().zip(&units).map(|(rate, unit)| rate / unit).collect(),
+        throughputs: marginals.network.lattice.throughputs(constants),
         bounds: Vec::new(),
-        log_constant: constants.last().map(|g| g.ln() + scale),
-        centres: condensed,
+        log_constant: constants.last().map(|&g| g.ln()),
+        centres: marginals.all(constants),
     }
 }
 
 impl Lattice {
     fn throughputs<T: Number>(&self, constants: &[T]) -> Vec<f64> {
-        let (last, mut rates) = (constants.len() - 1, vec![0.0; self.populations.len()]);
-        self.below(last).for_each(|(chain, at)| rates[chain] = (constants[at] / constants[last]).float());
+        let (last, mut rates) = (constants.len() - 1, vec![0.0; self.chains]);
+        self.axes.iter().for_each(|axis| rates[axis.chain] = (constants[last - axis.stride] / constants[last]).float());
         rates
-    }
-}
-
-/// The number of jobs at one place.
-#[derive(Clone, Debug, Default)]
-pub struct Queue {
-    pub mean: f64,
-    /// Absent from an approximation, as are the lists.
-    pub variance: Option<f64>,
-    /// From 0 jobs on.
-    pub marginal: Vec<f64>,
-    /// The probability of more than 0, 1, ... jobs.
-    pub tail: Vec<f64>,
-}
-
-impl Queue {
-    /// Keeps `listed` probabilities, but at least one.
-    pub fn new(probabilities: &[f64], listed: usize) -> Self {
-        let moment =
-            |of: &dyn Fn(f64) -> f64| probabilities.iter().enumerate().map(|(n, p)| p * of(n as f64)).sum::<f64>();
-        let mean = moment(&|n| n);
-        let (kept, rest) = probabilities.split_at(listed.clamp(1, probabilities.len()));
-        Self {
-            mean,
-            variance: Some(moment(&|n| (n - mean).powi(2))),
-            ..Self::listing(kept.to_vec(), rest.iter().sum())
-        }
-    }
-
-    /// The lists alone, where `beyond` is the probability of all that the marginal leaves out.
-    pub fn listing(marginal: Vec<f64>, beyond: f64) -> Self {
-        let mut tail: Vec<f64> = marginal
-            .iter()
-            .rev()
-            .scan(beyond + 0.0, |sum, p| Some(std::mem::replace(sum, *sum + p).min(1.0)))
-            .collect();
-        tail.reverse();
-        Self { mean: 0.0, variance: None, marginal, tail }
     }
 }
 
@@ -211,11 +234,13 @@ mod tests {
             };
             let centres: Vec<Centre> = (0..6).map(&mut centre).collect();
             let flatten = |_, means: Vec<f64>, probabilities: &[f64]| [&means[..], probabilities].concat();
-            let [mva, convolution] =
-                [Method::Mva, Method::Convolution].map(|method| by(method, &populations, &centres, 50, &flatten));
+            let [mva, convolution, floats] = [&[Attempt::Mva][..], &[], &[Attempt::FloatConvolution]]
+                .map(|attempts| by(attempts, &populations, &centres, 50, &flatten));
             assert_eq!((mva.method, convolution.method), (Method::Mva, Method::Convolution));
             let numbers = |own: &Normalised<Vec<f64>>| [own.centres.concat(), own.throughputs.clone()].concat();
-            assert!(numbers(&mva).into_iter().zip(numbers(&convolution)).all(|(a, b)| relative_gap(a, b) < 1e-9));
+            for other in [convolution, floats] {
+                assert!(numbers(&mva).into_iter().zip(numbers(&other)).all(|(a, b)| relative_gap(a, b) < 1e-9));
+            }
             let bounds = approximate(&populations, &centres, &flatten).bounds;
             assert!(
                 bounds
@@ -223,6 +248,17 @@ mod tests {
                     .zip(&mva.throughputs)
                     .all(|([low, high], x)| *low <= x * (1.0 + 1e-12) && *x <= high * (1.0 + 1e-12))
             );
+        }
+    }
+
+    /// The shared queue's factor for 800 jobs of the second chain alone is too small for a float.
+    #[test]
+    fn no_job_is_lost_where_factors_underflow_and_grow_back() {
+        let centre = |demands: [f64; 2]| Centre { demands: demands.into(), speeds: Speeds::Table(vec![1.0]) };
+        let centres = [[1.0, 0.0], [0.0, 1.0], [0.65, 0.35]].map(centre);
+        let found = normalise(&[500, 800], &centres, 0, &|_, means, _| means).unwrap();
+        for (chain, jobs) in [(0, 500.0), (1, 800.0)] {
+            assert!(relative_gap(found.centres.iter().map(|means| means[chain]).sum(), jobs) < 1e-10);
         }
     }
 }

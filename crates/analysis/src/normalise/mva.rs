@@ -14,20 +14,21 @@ pub fn constants(lattice: &Lattice, centres: &[Centre]) -> Option<Vec<Wide>> {
     let (width, kept) = (queues.len(), lattice.reach());
     let column =
         |centres: &[&Centre], chain: usize| centres.iter().map(|centre| centre.demands[chain]).collect::<Vec<f64>>();
-    let chains = 0..lattice.populations.len();
+    let chains = 0..lattice.chains;
     let demands: Vec<Vec<f64>> = chains.clone().map(|chain| column(&queues, chain)).collect();
     let thinking: Vec<f64> = chains.map(|chain| column(&delays, chain).iter().sum()).collect();
     // Each entry is 1 more than a queue length: what an arriving job finds, and itself.
     let mut seen = (width * kept <= MAX_MEMORY).then(|| vec![1.0; width * kept])?;
     let (mut constants, mut next) = (vec![Wide::ONE; lattice.size()], vec![1.0; width]);
-    let mut counts = vec![0; lattice.populations.len()];
+    let mut counts = vec![0; lattice.axes.len()];
     for point in 1..lattice.size() {
         lattice.advance(&mut counts);
         next.fill(1.0);
         let mut last = (0, 1.0);
-        for (chain, lower) in lattice.below(point) {
+        for (axis, &jobs) in lattice.axes.iter().zip(&counts).filter(|(_, jobs)| **jobs > 0) {
+            let (chain, lower) = (axis.chain, point - axis.stride);
             let (before, demands) = (&seen[(lower & (kept - 1)) * width..][..width], &demands[chain]);
-            let throughput = counts[chain] as f64 / (thinking[chain] + dot(before, demands));
+            let throughput = jobs as f64 / (thinking[chain] + dot(before, demands));
             next.iter_mut()
                 .zip(before)
                 .zip(demands)

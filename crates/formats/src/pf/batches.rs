@@ -4,7 +4,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 
 /// How many names are best looked up together.
-const BATCH: usize = 64;
+pub const BATCH: usize = 64;
 /// A stream that has lasted this long is worth a thread.
 pub const LONG_STREAM: usize = 16_384;
 /// The items sent between threads at once, and how many such parcels may wait.

@@ -7,15 +7,15 @@
 use prodform_model::{Draft, Node, ProcessId, Rule, Span, StepId};
 use rustc_hash::FxHashMap;
 
-use super::batches::in_batches;
-use super::lexer::{Kind, ascii_word_length, kind_of_word};
+use super::batches::{BATCH, in_batches};
+use super::scanner::{Line, Scanner};
 use super::{Parsed, Parser};
 
 /// A table of states has a new form on each line, and gains nothing from remembering them.
 const MAX_FORMS: usize = 4096;
-const MAX_DIGITS: usize = 40;
+/// Room for this many rules is taken at once, so that they are not copied again and again as their list grows.
+const RESERVED_RULES: usize = 1 << 14;
 
-/// By the indices on the left, and all that follows the name of the target.
 pub type Forms<'a> = FxHashMap<[&'a str; 2], Meaning>;
 
 #[derive(Clone, Copy)]
@@ -25,123 +25,11 @@ pub struct Meaning {
     trailing: u32,
 }
 
-/// What looks like a rule with one activity and a literal rate.
-struct Line<'a> {
-    process: &'a str,
-    action: &'a str,
-    /// `None` for `infinity`.
-    rate: Option<Node>,
-    target: &'a str,
-    form: [&'a str; 2],
-    /// From the activity to the end of the line.
-    span: Span,
-}
-
-#[derive(Clone, Copy)]
-struct Scanner<'a> {
-    rest: &'a str,
-    /// The position at which `rest` ends.
-    end: usize,
-}
-
-impl<'a> Scanner<'a> {
-    fn position(&self) -> usize {
-        self.end - self.rest.len()
-    }
-
-    #[inline]
-    fn take(&mut self, length: usize) -> Option<&'a str> {
-        let taken;
-        (taken, self.rest) = self.rest.split_at_checked(length)?;
-        Some(taken)
-    }
-
-    #[inline]
-    fn symbol(&mut self, symbol: char) -> Option<()> {
-        self.rest.strip_prefix(symbol).map(|rest| self.rest = rest)
-    }
-
-    #[inline]
-    fn spaces(&mut self) -> &mut Self {
-        while self.symbol(' ').is_some() {}
-        self
-    }
-
-    #[inline]
-    fn name(&mut self) -> Option<&'a str> {
-        let word = self.take(ascii_word_length(self.rest))?;
-        (word.as_bytes().first()?.is_ascii_alphabetic() && kind_of_word(word) == Kind::Word).then_some(word)
-    }
-
-    /// Up to the first closing bracket, or nothing if no bracket opens here.
-    #[inline]
-    fn indices(&mut self) -> Option<&'a str> {
-        match self.rest.starts_with('(') {
-            true => self.take(self.rest.bytes().position(|byte| byte == b')')? + 1),
-            false => Some(""),
-        }
-    }
-
-    /// Digits with perhaps a point among them, if they fit a machine word.
-    #[inline]
-    fn decimal(&mut self) -> Option<Node> {
-        let mut mantissa = 0;
-        self.digits(&mut mantissa).filter(|&count| count > 0)?;
-        let places = if self.symbol('.').is_some() { self.digits(&mut mantissa)? } else { 0 };
-        Some(Node::Decimal(mantissa, -(places as i16)))
-    }
-
-    /// Appends digits to the mantissa, and counts them.
-    #[inline]
-    fn digits(&mut self, mantissa: &mut i64) -> Option<usize> {
-        let mut count = 0;
-        for digit in self.rest.bytes().take_while(u8::is_ascii_digit) {
-            (*mantissa < i64::MAX / 10).then_some(())?;
-            (*mantissa, count) = (*mantissa * 10 + i64::from(digit - b'0'), count + 1);
-        }
-        self.take(count).and((count <= MAX_DIGITS).then_some(count))
-    }
-
-    /// Moves on to the next statement. That must start with a word other than `for`, or it might continue this one.
-    #[inline]
-    fn line(&mut self) -> Option<Line<'a>> {
-        let (process, pattern) = (self.name()?, self.indices()?);
-        self.spaces().symbol('=')?;
-        let start = self.spaces().position();
-        self.symbol('(')?;
-        let action = self.name()?;
-        self.symbol(',')?;
-        let rate = match self.spaces().rest.strip_prefix("infinity") {
-            Some(rest) => {
-                self.rest = rest;
-                None
-            }
-            None => Some(self.decimal()?),
-        };
-        self.symbol(')')?;
-        self.symbol('.')?;
-        let target = self.name()?;
-        let tail = self.take(self.rest.bytes().position(|byte| byte == b'\n')?)?;
-        let span = Span::new(start, self.position());
-        self.rest = self.rest.trim_ascii_start();
-        let is_complete = self.rest.as_bytes().first()?.is_ascii_alphabetic() && !self.rest.starts_with("for");
-        is_complete.then_some(Line { process, action, rate, target, form: [pattern, tail], span })
-    }
-
-    /// A name and the comma after it.
-    #[inline]
-    fn listed_name(&mut self) -> Option<(&'a str, Span)> {
-        self.rest = self.rest.trim_ascii_start();
-        let (start, name) = (self.position(), self.name()?);
-        self.symbol(',').map(|()| (name, Span::new(start, start + name.len())))
-    }
-}
-
 impl<'a> Parser<'a> {
     /// `None` inside a family, where the same text means something else each time.
     fn scanner(&self) -> Option<Scanner<'a>> {
         let rest = self.cursor.rest();
-        (!self.families.is_inside()).then_some(Scanner { rest, end: self.cursor.token.start + rest.len() })
+        (!self.families.is_inside()).then_some(Scanner::new(rest, self.cursor.token.start))
     }
 
     /// Reads a statement, and remembers its form if it turns out to be just what it looks like.
@@ -165,6 +53,9 @@ impl<'a> Parser<'a> {
         let known = || scanner.line().and_then(|line| Some((*self.known_forms.get(&line.form)?, line)));
         let mut end = None;
         in_batches(std::iter::from_fn(known), |lines| {
+            if lines.len() == BATCH {
+                self.draft.rules.reserve(RESERVED_RULES.saturating_sub(self.draft.rules.len()));
+            }
             add_rules(&mut self.draft, lines);
             end = lines.last().map(|(_, line)| line.span.end);
         });
@@ -213,6 +104,7 @@ fn add_rules(draft: &mut Draft, lines: &[(Meaning, Line)]) {
 mod tests {
     use super::*;
     use crate::pf::batches::LONG_STREAM;
+    use crate::pf::lexer::Kind;
 
     /// What the parser makes of a text, and how many forms it learns.
     fn reading(text: &str) -> (String, usize) {

@@ -36,6 +36,7 @@ mod family;
 mod lexer;
 mod nets;
 mod rule;
+mod scanner;
 mod spelling;
 mod statement;
 mod stations;
@@ -49,6 +50,7 @@ use expression::Context;
 use family::Families;
 use lexer::Kind;
 pub(crate) use lexer::is_minus;
+pub(crate) use scanner::plain_decimal;
 pub(crate) use spelling::{canonical, continues_word, is_invisible};
 
 type Parsed<T> = Result<T, ModelError>;

@@ -110,9 +110,10 @@ impl<'a> Element<'a> {
     /// A number that is zero or more, taken exactly as written.
     pub fn number(self, text: &str) -> Read<Rational> {
         let text = text.trim();
-        let is_literal = text.replace('−', "-").parse::<f64>().is_ok_and(f64::is_finite);
-        let value =
-            is_literal.then(|| crate::read_assignment("x", text).ok()).flatten().map(|assignment| assignment.value);
+        let value = crate::pf::plain_decimal(text).or_else(|| {
+            let is_literal = text.replace('−', "-").parse::<f64>().is_ok_and(f64::is_finite);
+            Some(is_literal.then(|| crate::read_assignment("x", text).ok())??.value)
+        });
         value.filter(|value| !value.is_negative()).ok_or_else(|| {
             let message =
                 format!("`{}` is not a number that is zero or more", text.chars().take(40).collect::<String>());
@@ -142,10 +143,13 @@ pub fn literal(value: &Rational) -> String {
 
 /// A name in the `.pf` language: in quotes, unless it is a plain word.
 pub fn quoted(name: &str) -> String {
-    const KEYWORDS: &str = "and or not infinity infty exit kill move as at of to for with over signed measure critical station arrivals jobs vary net unless servers priority";
+    const KEYWORDS: &[&str] = &[
+        "and", "or", "not", "infinity", "infty", "exit", "kill", "move", "as", "at", "of", "to", "for", "with", "over",
+        "signed", "measure", "critical", "station", "arrivals", "jobs", "vary", "net", "unless", "servers", "priority",
+    ];
     let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    match is_word && !KEYWORDS.split(' ').any(|keyword| keyword == name) {
+    match is_word && !KEYWORDS.contains(&name) {
         true => name.into(),
         false => format!("\"{}\"", name.replace('"', "\"\"").replace(char::is_control, " ")),
     }

@@ -64,6 +64,10 @@ impl<T> Map<T> {
         Self { names: (!values.is_empty()).then(|| Box::new(all)), values: values.into() }
     }
 
+    pub(crate) fn entry(&self, position: usize) -> (&str, &T) {
+        (self.name(position), &self.values[position])
+    }
+
     fn name(&self, position: usize) -> &str {
         let Some(Names { text, ends, .. }) = self.names.as_deref() else { return "" };
         &text[position.checked_sub(1).map_or(0, |previous| ends[previous])..ends[position]]

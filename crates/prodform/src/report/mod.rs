@@ -1,6 +1,7 @@
 //! The one result type. Its fields are the keys of the JSON report.
 
 mod formulas;
+mod json;
 mod map;
 mod nets;
 mod numeric;
@@ -260,7 +261,7 @@ impl Report {
     /// # Errors
     /// Those of the writer.
     pub fn write_json(&self, writer: impl std::io::Write) -> std::io::Result<()> {
-        Ok(serde_json::to_writer_pretty(writer, self)?)
+        json::write(self, writer)
     }
 
     /// The verdict and the explanation as a LaTeX document that needs only the `amsmath` package.
