@@ -101,7 +101,9 @@ impl<Id: From<usize> + Into<usize>> Interner<Id> {
     }
 
     fn grow(&mut self) {
-        let larger = vec![VACANT; (2 * self.slots.len()).max(16)];
+        // While memory is no concern, fewer and larger steps move fewer entries.
+        let growth = if self.slots.len() < CACHED_SLOTS / 2 { 4 } else { 2 };
+        let larger = vec![VACANT; (growth * self.slots.len()).max(16)];
         for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|slot| *slot != VACANT) {
             if let Err(position) = self.probe(slot.hash, |_| false) {
                 self.slots[position] = slot;

@@ -64,18 +64,34 @@ impl Convolution<'_> {
 
 /// Solves `table[n] += sum(times[r] * table[n - 1 job of r])`, a whole layer of the last axis at a time.
 fn add_fixed<T: Number>(table: &mut [T], axes: &[Axis], times: &[f64]) {
-    let Some((axis, inner)) = axes.split_last() else { return };
-    if inner.is_empty() {
-        return add_to_row(table, [times[axis.chain]]);
-    }
-    let mut below: &[T] = &[];
-    for layer in table.chunks_mut(axis.stride) {
-        add_multiple(layer, times[axis.chain], below);
-        match inner {
-            [only] => add_to_row(layer, [times[only.chain]]),
-            _ => add_fixed(layer, inner, times),
+    match axes {
+        [] => {}
+        [only] => add_to_row(table, [times[only.chain]]),
+        [along, across] => add_to_plane(table, across.stride, times[along.chain], times[across.chain]),
+        [inner @ .., axis] => {
+            let mut below: &[T] = &[];
+            for layer in table.chunks_mut(axis.stride) {
+                add_multiple(layer, times[axis.chain], below);
+                add_fixed(layer, inner, times);
+                below = layer;
+            }
         }
-        below = layer;
+    }
+}
+
+/// Both axes in one loop, since rows may be too short to pay for two.
+#[inline]
+fn add_to_plane<T: Number>(plane: &mut [T], width: usize, along: f64, across: f64) {
+    let (mut below, mut rest) = plane.split_at_mut(width);
+    add_to_row(below, [along]);
+    let (along, across) = (T::from(along), T::from(across));
+    while let Some((row, later)) = rest.split_at_mut_checked(width) {
+        let mut previous = T::zero();
+        for (own, &other) in row.iter_mut().zip(&*below) {
+            *own = *own + other * across + previous * along;
+            previous = *own;
+        }
+        (below, rest) = (row, later);
     }
 }
 

@@ -12,7 +12,7 @@ const LEAST_IDLE: f64 = 1e-3;
 /// Relative to the last listed probability, the tail that may be dropped.
 const NEGLIGIBLE: f64 = 1e-20;
 /// How many queues are summed side by side, which fills the processor's vector registers.
-const LANES: usize = 4;
+const LANES: usize = 6;
 
 pub struct Marginals<'a, S> {
     pub network: Convolution<'a>,
@@ -92,29 +92,36 @@ impl<S> Marginals<'_, S> {
 }
 
 /// For `N` centres of the same speeds, the sums of each one's factor times a constant for the remaining jobs.
-struct Sums<'a, const N: usize, W> {
-    speeds: &'a Speeds,
+struct Sums<const N: usize> {
     /// By chain.
     demands: Vec<[f64; N]>,
-    /// What one job adds to its chain's mean, for each unit of a term with so many jobs.
-    worth: W,
+    /// By the number of jobs at the centre.
+    levels: Vec<Level>,
     by_chain: Vec<[f64; N]>,
     by_jobs: Vec<[f64; N]>,
 }
 
-impl<'a, const N: usize, W: Fn(f64) -> f64> Sums<'a, N, W> {
+struct Level {
+    /// What one job adds to its chain's mean, for each unit of a term.
+    worth: f64,
+    /// The next number of jobs, divided by its speed.
+    stretch: f64,
+}
+
+impl<const N: usize> Sums<N> {
     /// For each centre, the sums by chain and by the number of jobs, as shares of `whole`.
     fn over<T: Number>(
-        Convolution { lattice, centres }: Convolution<'a>,
+        Convolution { lattice, centres }: Convolution,
         group: [usize; N],
         rest: &[T],
         whole: T,
-        worth: W,
+        worth: fn(f64) -> f64,
     ) -> [(Vec<f64>, Vec<f64>); N] {
+        let speeds = &centres[group[0]].speeds;
+        let level = |jobs: usize| Level { worth: worth(jobs as f64), stretch: (jobs + 1) as f64 / speeds.at(jobs + 1) };
         let mut sums = Self {
-            speeds: &centres[group[0]].speeds,
             demands: (0..lattice.chains).map(|chain| group.map(|at| centres[at].demands[chain])).collect(),
-            worth,
+            levels: (0..=lattice.all_jobs()).map(level).collect(),
             by_chain: vec![[0.0; N]; lattice.chains],
             by_jobs: vec![[0.0; N]; lattice.all_jobs() + 1],
         };
@@ -125,43 +132,51 @@ impl<'a, const N: usize, W: Fn(f64) -> f64> Sums<'a, N, W> {
 
     /// Adds the terms for all populations on `axes`, where the later ones have put `jobs` at the centre with this
     /// `factor`. Returns what one of those jobs adds to its chain's mean.
-    fn add_block<T: Number>(&mut self, axes: &[Axis], rest: &[T], jobs: u32, factor: [T; N]) -> [f64; N] {
-        match axes.split_last() {
-            None => self.add_term(rest[0], jobs, factor),
-            Some((axis, [])) => self.along(axis, rest.iter().rev().copied(), jobs, factor, Self::add_term),
-            Some((axis, inner)) => {
-                let add = |sums: &mut Self, layer, jobs, factor| sums.add_block(inner, layer, jobs, factor);
-                self.along(axis, rest.rchunks(axis.stride), jobs, factor, add)
+    fn add_block<T: Number>(&mut self, axes: &[Axis], rest: &[T], jobs: usize, factor: [T; N]) -> [f64; N] {
+        let Some((axis, inner)) = axes.split_last() else {
+            self.by_jobs[0] = factor.map(|own| (own * rest[0]).float());
+            return [0.0; N];
+        };
+        let mut walk = Walk { demands: self.demands[axis.chain], factor, count: 0.0, total: [0.0; N], mean: [0.0; N] };
+        if inner.is_empty() {
+            for ((&rest, level), sums) in rest.iter().rev().zip(&self.levels[jobs..]).zip(&mut self.by_jobs[jobs..]) {
+                let terms = walk.factor.map(|own| (own * rest).float());
+                *sums = added(*sums, terms);
+                walk.step(terms.map(|term| term * level.worth), level.stretch);
+            }
+        } else {
+            for (layer, jobs) in rest.rchunks(axis.stride).zip(jobs..) {
+                let shares = self.add_block(inner, layer, jobs, walk.factor);
+                walk.step(shares, self.levels[jobs].stretch);
             }
         }
+        self.by_chain[axis.chain] = added(self.by_chain[axis.chain], walk.mean);
+        walk.total
     }
+}
 
-    #[inline]
-    fn along<T: Number, Layer>(
-        &mut self,
-        axis: &Axis,
-        layers: impl Iterator<Item = Layer>,
-        jobs: u32,
-        mut factor: [T; N],
-        add: impl Fn(&mut Self, Layer, u32, [T; N]) -> [f64; N],
-    ) -> [f64; N] {
-        let (demands, mut total, mut mean) = (self.demands[axis.chain], [0.0; N], self.by_chain[axis.chain]);
-        for (count, layer) in (0..).zip(layers) {
-            let (own, next) = (add(self, layer, jobs + count, factor), jobs + count + 1);
-            let growth = f64::from(next) / (f64::from(count + 1) * self.speeds.at(next as usize));
-            total = from_fn(|lane| total[lane] + own[lane]);
-            mean = from_fn(|lane| mean[lane] + own[lane] * f64::from(count));
-            factor = from_fn(|lane| factor[lane] * (demands[lane] * growth).into());
-        }
-        self.by_chain[axis.chain] = mean;
-        total
-    }
+/// The way along one axis, with `count` jobs of its chain at the centre.
+struct Walk<T, const N: usize> {
+    demands: [f64; N],
+    factor: [T; N],
+    count: f64,
+    total: [f64; N],
+    mean: [f64; N],
+}
 
+impl<T: Number, const N: usize> Walk<T, N> {
+    /// Takes in what each job adds to the mean here, and adds a job.
     #[inline]
-    fn add_term<T: Number>(&mut self, rest: T, jobs: u32, factor: [T; N]) -> [f64; N] {
-        let (terms, sums) = (factor.map(|own| (own * rest).float()), &mut self.by_jobs[jobs as usize]);
-        *sums = from_fn(|lane| sums[lane] + terms[lane]);
-        let worth = (self.worth)(jobs.into());
-        terms.map(|term| term * worth)
+    fn step(&mut self, shares: [f64; N], stretch: f64) {
+        self.total = added(self.total, shares);
+        self.mean = added(self.mean, shares.map(|share| share * self.count));
+        self.count += 1.0;
+        let growth = stretch / self.count;
+        self.factor = from_fn(|lane| self.factor[lane] * (self.demands[lane] * growth).into());
     }
+}
+
+#[inline]
+fn added<const N: usize>(a: [f64; N], b: [f64; N]) -> [f64; N] {
+    from_fn(|lane| a[lane] + b[lane])
 }
