@@ -27,7 +27,8 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, ModelError> {
     if text.bytes().take(4096).any(is_control) {
         return Err(not_text());
     }
-    if text.contains('\r') {
+    // Without an early exit, the search takes a vector of bytes at a time.
+    if text.bytes().fold(false, |found, byte| found | (byte == b'\r')) {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     Ok(text)

@@ -118,6 +118,9 @@ fn newton_step(system: &impl System, jacobian: &Sparse<f64>, x: &mut Vec<f64>, i
 fn amplification(jacobian: &Sparse<f64>) -> Option<Vec<f64>> {
     let n = jacobian.rows();
     if n > MAX_DENSE {
+        if let Some(v) = relaxed_certificate(jacobian) {
+            return Some(v);
+        }
         let comparison = jacobian.map(|_, _, slope| slope.abs()).complement();
         if let Some(v) = linear::solve(&comparison, &vec![1.0; n], 0.3 / (n as f64).sqrt()) {
             let least = comparison.times(&v).into_iter().fold(f64::INFINITY, f64::min);
@@ -131,6 +134,21 @@ fn amplification(jacobian: &Sparse<f64>) -> Option<Vec<f64>> {
         return Some((0..n).map(|i| inverse.row(i).iter().map(|entry| entry.abs()).sum()).collect());
     }
     Some(vec![inverse_norm(&jacobian.complement())?; n])
+}
+
+/// Where the feedback is light, a few sweeps of `v = 1 + |J| v` come near enough to its solution.
+fn relaxed_certificate(jacobian: &Sparse<f64>) -> Option<Vec<f64>> {
+    let feedback =
+        |row: usize, v: &[f64]| jacobian.row(row).map(|(column, slope)| slope.abs() * v[column]).sum::<f64>();
+    let mut v = vec![1.0; jacobian.rows()];
+    for _ in 0..4 {
+        (0..v.len()).chain(0..v.len()).for_each(|row| v[row] = 1.0 + feedback(row, &v));
+        let shortfall = (0..v.len()).map(|row| 1.0 + feedback(row, &v) - v[row]).fold(0.0, worst);
+        if shortfall <= 0.3 {
+            return Some(v.into_iter().map(|v| v / (1.0 - shortfall)).collect());
+        }
+    }
+    None
 }
 
 /// Hager's estimate of the maximum norm of the inverse, for feedback too strong for the certificate.
@@ -182,6 +200,17 @@ mod tests {
             for (value, error) in solution.values.iter().zip(&solution.errors) {
                 assert!((value - 1.0).abs() <= *error && *error < 1e-7, "{n}: {value} within {error}");
             }
+        }
+    }
+
+    /// Each unknown of such a ring amplifies a uniform residual by `1 / leak`.
+    #[test]
+    fn the_certificate_is_sound_and_close_at_any_feedback() {
+        for leak in [0.9, 0.5, 0.2, 0.01] {
+            let jacobian = ring(200, leak).1;
+            assert_eq!(relaxed_certificate(&jacobian).is_some(), leak > 0.1);
+            let v = amplification(&jacobian).unwrap();
+            assert!(v.iter().all(|v| (1.0 - 1e-12..1.5).contains(&(v * leak))), "{leak}");
         }
     }
 

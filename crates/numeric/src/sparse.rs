@@ -39,7 +39,8 @@ impl<T> Default for Sparse<T> {
 
 impl<T: Clone> Sparse<T> {
     pub fn from_rows(rows: impl IntoIterator<Item = impl IntoIterator<Item = (usize, T)>>) -> Self {
-        let mut matrix = Self::default();
+        let (mut matrix, rows) = (Self::default(), rows.into_iter());
+        matrix.starts.reserve(rows.size_hint().0);
         for row in rows {
             row.into_iter().for_each(|(column, value)| matrix.push(column, value));
             matrix.end_row();

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 use num_traits::Zero;
 use prodform_algebra::{FAR, Formula};
@@ -20,6 +21,8 @@ pub struct Builder<'a> {
     pub max_states: usize,
     /// By step, for those that depend on parameters.
     steps: Vec<KnownLevels>,
+    /// By step, for [`Self::uniform_move`].
+    uniform_steps: Vec<OnceLock<Option<[Option<i8>; 2]>>>,
 }
 
 struct Term<'a, S> {
@@ -31,7 +34,13 @@ struct Term<'a, S> {
 
 impl<'a> Builder<'a> {
     pub fn new(algebra: &'a Algebra<'a>, max_states: usize) -> Self {
-        Self { algebra, max_states, steps: algebra.instance.model.steps.iter().map(|_| Default::default()).collect() }
+        let steps = &algebra.instance.model.steps;
+        Self {
+            algebra,
+            max_states,
+            steps: steps.iter().map(|_| Default::default()).collect(),
+            uniform_steps: vec![OnceLock::new(); steps.len()],
+        }
     }
 
     /// A positive `radius` has an unbounded component cut off no nearer than that, unless it is birth-death.
@@ -122,6 +131,12 @@ impl<'a> Builder<'a> {
     /// For a rule over one unsigned index, with a positive constant rate, that does the same at all positive levels:
     /// that rate, and its step at level 0 and above. A step is `None` where the rule does not apply.
     pub fn uniform_move(&self, rule: &Rule) -> Option<(f64, [Option<i8>; 2])> {
+        let steps = self.uniform_steps[rule.step.index()].get_or_init(|| self.uniform_steps(rule));
+        let steps = steps.filter(|_| !self.rate_varies(rule))?;
+        Some((self.algebra.instance.rate(rule, &[]).ok()??, steps))
+    }
+
+    fn uniform_steps(&self, rule: &Rule) -> Option<[Option<i8>; 2]> {
         let steps = self.steps(rule)?;
         let at = |level: i64| steps.iter().find(|(levels, _)| levels.contains(&level)).and_then(|(_, step)| *step);
         let (empty, busy) = (at(0), at(1));
@@ -129,8 +144,7 @@ impl<'a> Builder<'a> {
         let is_uniform = steps
             .iter()
             .all(|(levels, step)| step.is_some() && is_smooth(*levels.start()) && is_smooth(levels.end() + 1));
-        (is_uniform && !self.rate_varies(rule)).then_some(())?;
-        Some((self.algebra.instance.rate(rule, &[]).ok()??, [empty, busy]))
+        is_uniform.then_some([empty, busy])
     }
 
     fn steps(&self, rule: &Rule) -> Option<&Levels> {

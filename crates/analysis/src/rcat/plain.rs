@@ -127,12 +127,10 @@ impl Queue {
         Some(Factor { shape: "birth-death", load: Some(up / down), weights, trusted_radius: None, resets: false })
     }
 
-    fn throughputs(&self, factor: &Factor) -> impl Iterator<Item = (ActionId, f64)> {
-        let masses = factor.weights.node_masses();
-        self.active().iter().map(move |own| {
-            let enabling = masses.iter().filter(|&&(node, _)| node > 0 || own.effect == Effect::Add);
-            (own.action, enabling.map(|(_, mass)| mass * own.rate).sum())
-        })
+    fn throughputs(&self, load: f64) -> impl Iterator<Item = (ActionId, f64)> {
+        self.active()
+            .iter()
+            .map(move |own| (own.action, if own.effect == Effect::Add { own.rate } else { own.rate * load }))
     }
 }
 
@@ -152,7 +150,8 @@ pub fn solve(setting: Setting) -> Option<PartSolution> {
 
     let rate_error = rates.errors.into_iter().fold(0.0, f64::max);
     let error = driven.iter().map(|&(_, error)| error).fold(rate_error.max(LEAST_ERROR), f64::max);
-    let throughputs = queues.iter().zip(&factors).flat_map(|(queue, factor)| queue.throughputs(factor)).collect();
+    let mut throughputs = Vec::with_capacity(queues.iter().map(|queue| queue.active().len()).sum());
+    queues.iter().zip(&driven).for_each(|(queue, ([up, down], _))| throughputs.extend(queue.throughputs(up / down)));
     Some(PartSolution {
         rates: part.actions.iter().copied().zip(rates.values).collect(),
         rate_error,

@@ -148,8 +148,14 @@ fn within(word: u64, low: u8, high: u8) -> u64 {
 /// The position of the first byte whose top bit `marks` sets, among the whole words of `bytes`.
 #[inline(always)]
 fn first_marked(bytes: &[u8], marks: impl Fn(u64) -> u64) -> Option<usize> {
-    let words = bytes.as_chunks().0.iter().map(|&word| marks(u64::from_le_bytes(word)));
-    words.enumerate().find(|&(_, marked)| marked != 0).map(|(at, marked)| 8 * at + marked.trailing_zeros() as usize / 8)
+    let mut at = 0;
+    while let Some(&word) = bytes[at..].first_chunk() {
+        match marks(u64::from_le_bytes(word)) {
+            0 => at += 8,
+            marked => return Some(at + marked.trailing_zeros() as usize / 8),
+        }
+    }
+    None
 }
 
 #[inline(always)]

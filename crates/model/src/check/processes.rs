@@ -54,19 +54,26 @@ fn check_use(
     span: Span,
 ) -> Result<(), ModelError> {
     let process = &all[id.index()];
-    if process.rules.is_empty() {
-        let name = draft.process_names.text(id);
-        let defined = draft.process_names.texts().zip(all).filter(|(_, p)| !p.rules.is_empty()).map(|(name, _)| name);
-        let help = did_you_mean(name, defined, &format!("give it a rule, such as `{name} = (action, rate).{name}`"));
-        return Err(ErrorKind::Definition.at(span, format!("the process `{name}` has no rules")).help(help));
-    }
     match given {
+        _ if process.rules.is_empty() => Err(no_rules(draft, all, id, span)),
         Some(given) if given != process.arity => {
-            let (name, arity) = (draft.process_names.text(id), process.arity);
-            let indices = if given == 1 { "index" } else { "indices" };
-            let message = format!("`{name}` has {given} {indices} here, but {arity} in its first rule");
-            Err(ErrorKind::Definition.at(span, message).help("give a process the same number of indices everywhere"))
+            Err(wrong_arity(draft.process_names.text(id), given, process.arity, span))
         }
         _ => Ok(()),
     }
+}
+
+#[cold]
+fn no_rules(draft: &Draft, all: &[Process], id: ProcessId, span: Span) -> ModelError {
+    let name = draft.process_names.text(id);
+    let defined = draft.process_names.texts().zip(all).filter(|(_, p)| !p.rules.is_empty()).map(|(name, _)| name);
+    let help = did_you_mean(name, defined, &format!("give it a rule, such as `{name} = (action, rate).{name}`"));
+    ErrorKind::Definition.at(span, format!("the process `{name}` has no rules")).help(help)
+}
+
+#[cold]
+fn wrong_arity(name: &str, given: usize, arity: usize, span: Span) -> ModelError {
+    let indices = if given == 1 { "index" } else { "indices" };
+    let message = format!("`{name}` has {given} {indices} here, but {arity} in its first rule");
+    ErrorKind::Definition.at(span, message).help("give a process the same number of indices everywhere")
 }

@@ -22,7 +22,9 @@ pub struct Arguments {
     pub command: Command,
 }
 
+// Building the options of every command would take a twentieth of a small run.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Give the verdict, the product form and the measures
     Solve(Solve),
@@ -115,6 +117,8 @@ impl Convert {
 }
 
 pub fn source(model: &Path, values: &[(String, String)]) -> Result<Source, Error> {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    crate::heap::prepare_for(model.metadata().map_or(0, |file| file.len() as usize));
     let source = match model.to_str() {
         Some("-") => Source::from_reader("standard input", std::io::stdin().lock())?,
         _ => Source::from_path(model)?,

@@ -2,6 +2,8 @@
 
 mod arguments;
 mod draw;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod heap;
 mod output;
 mod progress;
 mod serve;

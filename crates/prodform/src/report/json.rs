@@ -62,12 +62,21 @@ fn write_map<T: Sync>(
     map: &Map<T>,
     write_value: impl Fn(&mut Vec<u8>, &T) -> io::Result<()> + Sync,
 ) -> io::Result<()> {
+    let are_plain =
+        map.names().bytes().fold(true, |plain, byte| plain & (byte >= b' ') & (byte != b'"') & (byte != b'\\'));
     let piece = |positions: &Range<usize>| -> io::Result<Vec<u8>> {
         let mut text = Vec::with_capacity(256 * PIECE);
         for position in positions.clone() {
             let (name, value) = map.entry(position);
             text.extend(if position == 0 { b"{\n    " } else { b",\n    " });
-            key(&mut text, name)?;
+            if are_plain {
+                text.push(b'"');
+                text.extend(name.as_bytes());
+                text.push(b'"');
+            } else {
+                serde_json::to_writer(&mut text, name)?;
+            }
+            text.extend(b": ");
             write_value(&mut text, value)?;
         }
         Ok(text)
@@ -77,18 +86,6 @@ fn write_map<T: Sync>(
         map_all(group, group.len() > 1, piece).into_iter().try_for_each(|text| out.write_all(&text?))?;
     }
     out.write_all(if map.is_empty() { b"{}" } else { b"\n  }" })
-}
-
-fn key(text: &mut Vec<u8>, name: &str) -> io::Result<()> {
-    if name.bytes().fold(false, |escapes, byte| escapes | matches!(byte, ..b' ' | b'"' | b'\\')) {
-        serde_json::to_writer(&mut *text, name)?;
-        text.extend(b": ");
-    } else {
-        text.push(b'"');
-        text.extend(name.as_bytes());
-        text.extend(b"\": ");
-    }
-    Ok(())
 }
 
 fn number(text: &mut Vec<u8>, value: &f64) -> io::Result<()> {

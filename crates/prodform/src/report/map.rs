@@ -64,6 +64,11 @@ impl<T> Map<T> {
         Self { names: (!values.is_empty()).then(|| Box::new(all)), values: values.into() }
     }
 
+    /// All the names, run together.
+    pub(crate) fn names(&self) -> &str {
+        self.names.as_ref().map_or("", |names| &names.text)
+    }
+
     pub(crate) fn entry(&self, position: usize) -> (&str, &T) {
         (self.name(position), &self.values[position])
     }
