@@ -15,3 +15,4 @@ mod text;
 pub use dot::to_dot;
 pub use graph::{Edge, Graph, Key, Line, Node, Shape, Stroke};
 pub use svg::to_svg;
+pub use text::{escaped, label_text};

@@ -10,13 +10,20 @@ const MAX_LABEL_CHARS: usize = 60;
 const MAX_LABEL_LINES: usize = 8;
 const MAX_PARAGRAPH_CHARS: usize = 400;
 
-/// Cut to a length, and without what XML forbids or what would break or reorder a line.
+/// Without what XML forbids, or what would break or reorder a line.
+fn fit(c: char) -> char {
+    let is_unfit =
+        c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}');
+    if is_unfit { char::REPLACEMENT_CHARACTER } else { c }
+}
+
 fn printable(text: &str, length: usize) -> String {
-    let is_unfit = |c: char| {
-        c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
-    let kept = text.chars().take(length).map(|c| if is_unfit(c) { char::REPLACEMENT_CHARACTER } else { c });
-    kept.chain(text.chars().nth(length).map(|_| '…')).collect()
+    text.chars().take(length).map(fit).chain(text.chars().nth(length).map(|_| '…')).collect()
+}
+
+/// A line of a label as it is shown, before it is escaped.
+pub fn label_text(text: &str) -> String {
+    printable(text, MAX_LABEL_CHARS)
 }
 
 /// The lines of a label as they are shown.
@@ -24,7 +31,7 @@ pub fn shown(lines: &[Line]) -> Vec<Line> {
     let (kept, rest) = lines.split_at(if lines.len() > MAX_LABEL_LINES { MAX_LABEL_LINES - 1 } else { lines.len() });
     let more = (!rest.is_empty())
         .then(|| Line { text: format!("and {} more", rest.len()), is_marked: rest.iter().any(|line| line.is_marked) });
-    kept.iter().map(|line| Line { text: printable(&line.text, MAX_LABEL_CHARS), ..*line }).chain(more).collect()
+    kept.iter().map(|line| Line { text: label_text(&line.text), ..*line }).chain(more).collect()
 }
 
 /// The reader's font is unknown, so this is the width in a wide one.
@@ -59,7 +66,8 @@ pub fn wrapped(text: &str, room: f64) -> Vec<String> {
     lines
 }
 
-/// For the content of an element, in SVG and in DOT's HTML labels alike.
+/// One line of text for SVG, HTML or DOT's HTML labels, in an element or an attribute.
 pub fn escaped(text: &str) -> String {
+    let text: String = text.chars().map(fit).collect();
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }

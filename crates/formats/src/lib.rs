@@ -10,5 +10,8 @@ mod xml;
 pub use decode::{MAX_FILE_BYTES, decode, may_be_text};
 pub use notation::{Notation, recognise};
 pub use pf::{read, read_assignment, read_names};
-pub use write::{Identifiers, Lowered, as_processes, write_jmva, write_pmif, write_pnml, write_process_nodes};
+pub use write::{
+    Identifiers, Lowered, LoweredStation, as_processes, cannot_hold, write_jmva, write_pmif, write_pnml,
+    write_process_nodes,
+};
 pub use xml::translate;

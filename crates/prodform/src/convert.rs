@@ -67,8 +67,9 @@ pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<S
     }
 }
 
+/// `format` is one of the XML formats, whose names are written in capitals.
 fn cannot_hold(format: Format, what: &str) -> ModelError {
-    ErrorKind::Unsupported.error(format!("{} cannot hold {what}", format!("{format:?}").to_uppercase()))
+    prodform_formats::cannot_hold(&format!("{format:?}").to_uppercase(), what)
 }
 
 fn tabulate(instance: &Instance, network: &Network, format: Format) -> Result<Tabulated, ModelError> {

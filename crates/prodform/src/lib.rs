@@ -49,11 +49,10 @@ pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use prodform_numeric::{Progress, progress};
 pub use report::{
-    Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, LumpingReport,
-    Map, Piece, Repair, Report, Reversal, StationReport, Step, StepLine, StudyStep, SystemReport, Verdict,
-    Verification,
+    Accuracy, Block, ChainReport, ClassReport, ComponentFormulas, ComponentReport, Finding, Formulas, HalfWidths,
+    LumpingReport, Map, Piece, Repair, Report, Reversal, SimulationReport, StationReport, Step, StepLine, StudyStep,
+    SystemReport, Verdict, Verification,
 };
-pub use report::{HalfWidths, SimulationReport};
 pub use settings::{Lumping, Settings};
 pub use simulate::Simulation;
 pub use source::Source;

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use prodform_analysis::queueing::{self, Outcome, Refusal, Survey};
 use prodform_chain::{Claim, check_balance};
-use prodform_formats::{Identifiers, Lowered, as_processes};
+use prodform_formats::{Identifiers, Lowered, LoweredStation, as_processes};
 use prodform_model::network::{Discipline, Network};
 use prodform_model::{Assignment, ComponentId, Instance, ModelError, ProcessId, State, evaluate};
 use prodform_numeric::Wide;
@@ -25,6 +25,12 @@ pub struct Stations<'a> {
 pub type Question<'a, T> = &'a dyn Fn(&Instance) -> Result<T, ModelError>;
 
 impl Stations<'_> {
+    /// What the stations are called in formulas and as processes.
+    fn process_names(&self) -> Vec<String> {
+        let mut identifiers = Identifiers::default();
+        self.network.station_names.texts().map(|name| identifiers.fresh(name)).collect()
+    }
+
     fn lowered(&self) -> Result<Lowered, ModelError> {
         Ok(as_processes(self.instance.model, self.network, &queueing::reached_stops(self.instance, self.network)?))
     }
@@ -32,16 +38,14 @@ impl Stations<'_> {
     /// The processes, if they are the very same chain and do not merely have the same product form.
     pub fn exact_processes(&self) -> Result<Lowered, ModelError> {
         let (lowered, network) = (self.lowered()?, self.network);
-        if network.has_signals() && lowered.stations.iter().any(|(_, classes, _)| classes.len() > 1) {
+        if network.has_signals() && lowered.stations.iter().any(|own| own.classes.len() > 1) {
             let message = "processes that count jobs cannot hold negative customers or triggers among several classes";
             return Err(prodform_model::ErrorKind::Unsupported.error(message));
         }
-        for (station, classes, _) in &lowered.stations {
+        for LoweredStation { station, classes, .. } in &lowered.stations {
             let is_ordered = matches!(network.stations[*station].discipline, Discipline::Fcfs | Discipline::Lcfs);
-            let what = match classes
-                .iter()
-                .any(|&class| network.stop(*station, class).0.is_some_and(|own| !own.exponential))
-            {
+            let has_phases = |&class: &usize| network.stop(*station, class).0.is_some_and(|own| !own.exponential);
+            let what = match classes.iter().any(has_phases) {
                 true => "the distribution of service times",
                 false if is_ordered && classes.len() > 1 => "the order of the classes in the queue",
                 false => continue,
@@ -92,9 +96,8 @@ impl Stations<'_> {
     }
 
     pub fn derive(&self, otherwise: Question<Report>) -> Result<Report, ModelError> {
-        let (model, mut taken, mut stations) = (self.instance.model, Identifiers::default(), Identifiers::default());
+        let (model, mut taken, names) = (self.instance.model, Identifiers::default(), self.process_names());
         model.parameter_names().for_each(|name| _ = taken.fresh(model.names.text(name)));
-        let names: Vec<String> = self.network.station_names.texts().map(|name| stations.fresh(name)).collect();
         let found = queueing::derive(self.instance, self.network, &mut |name| taken.fresh(name));
         let mut report =
             self.conclude(found.map(|found| report::from_network_formulas(self.instance, &names, found)), otherwise)?;
@@ -123,8 +126,7 @@ impl Stations<'_> {
 
     /// Restates an answer for the processes of a network with one class in terms of its stations.
     fn by_station(&self, lowered: &Lowered, mut report: Report) -> Report {
-        let mut identifiers = Identifiers::default();
-        let names: Vec<String> = self.network.station_names.texts().map(|name| identifiers.fresh(name)).collect();
+        let names = self.process_names();
         for name in report.findings.iter_mut().filter_map(|finding| finding.component.as_mut()) {
             *name = names
                 .iter()
@@ -138,8 +140,8 @@ impl Stations<'_> {
             return report;
         }
         let mut stations = vec![ComponentReport { mean: Some(0.0), ..ComponentReport::default() }; names.len()];
-        for (station, _, actions) in &lowered.stations {
-            let throughput = actions.iter().filter_map(|action| report.throughputs.get(action)).sum();
+        for LoweredStation { station, completions, .. } in &lowered.stations {
+            let throughput = completions.iter().filter_map(|action| report.throughputs.get(action)).sum();
             let own = report.components.get(&names[*station]).cloned().unwrap_or_default();
             stations[*station] = self.with_flow(*station, own, throughput);
         }
@@ -177,7 +179,7 @@ struct Factors<'a> {
 
 impl Claim for Factors<'_> {
     fn weight(&self, component: ComponentId, state: &State) -> Wide {
-        let (station, classes, _) = &self.lowered.stations[component.index()];
+        let LoweredStation { station, classes, .. } = &self.lowered.stations[component.index()];
         match state.indices.iter().map(|&jobs| usize::try_from(jobs)).collect::<Result<Vec<_>, _>>() {
             Ok(jobs) => self.survey.weight(*station, classes.iter().copied().zip(jobs)),
             Err(_) => Wide::ZERO,

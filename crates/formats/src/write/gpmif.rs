@@ -69,6 +69,9 @@ fn cycle(instance: &Instance, component: ComponentId) -> Result<Vec<(State, f64)
     }
     Err(cannot_hold(
         "GPMIF",
-        format_args!("`{}`, which is not a single cycle of states", instance.model.component(component).name),
+        format_args!(
+            "`{}`, which is not a single cycle of at most {MAX_STATES} states",
+            instance.model.component(component).name
+        ),
     ))
 }

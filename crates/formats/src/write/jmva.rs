@@ -26,6 +26,16 @@ fn require_sharing(network: &Network, table: &Tabulated) -> Result<(), ModelErro
     Ok(())
 }
 
+/// JMVA has one class for each group of jobs.
+fn require_own_classes(network: &Network, table: &Tabulated) -> Result<(), ModelError> {
+    let mut classes: Vec<usize> = table.chains.iter().map(|chain| chain.class).collect();
+    classes.sort_unstable();
+    let switched = table.stops.iter().find(|stop| stop.class != table.chains[stop.chain].class).map(|stop| stop.class);
+    let shared = classes.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
+    let Some(name) = switched.or(shared).map(|class| network.class_names.text(class)) else { return Ok(()) };
+    Err(cannot_hold("JMVA", format_args!("the class `{name}`, which jobs switch to or share")))
+}
+
 fn same(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-12 * a.abs().max(b.abs())
 }
@@ -33,6 +43,9 @@ fn same(a: f64, b: f64) -> bool {
 /// The speeds of a station for all the steps, if they differ only in how many jobs they go up to.
 fn common_speeds<'a>(steps: &[&'a Tabulated], station: usize) -> Option<&'a [f64]> {
     let longest = steps.iter().map(|step| &step.stations[station].1).max_by_key(|own| own.len())?;
+    if longest.is_empty() {
+        return Some(longest);
+    }
     let agrees = |step: &&Tabulated| {
         let is_open = step.stops.iter().any(|stop| stop.station == station && !step.chains[stop.chain].is_closed);
         let jobs: f64 = step.chains.iter().filter(|chain| chain.is_closed).map(|chain| chain.size).sum();
@@ -47,21 +60,7 @@ fn common_speeds<'a>(steps: &[&'a Tabulated], station: usize) -> Option<&'a [f64
 pub fn write_jmva(network: &Network, table: &Tabulated, study: &[Tabulated]) -> Result<String, ModelError> {
     let steps: Vec<&Tabulated> = std::iter::once(table).chain(study).collect();
     steps.iter().try_for_each(|step| require_sharing(network, step))?;
-    let switches = |stop: &&prodform_model::network::TabulatedStop| stop.class != table.chains[stop.chain].class;
-    let mut classes: Vec<usize> = table.chains.iter().map(|chain| chain.class).collect();
-    classes.sort_unstable();
-    if let Some(class) = table
-        .stops
-        .iter()
-        .find(switches)
-        .map(|stop| stop.class)
-        .or(classes.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0]))
-    {
-        return Err(cannot_hold(
-            "JMVA",
-            format_args!("the class `{}`, which jobs switch to or share", network.class_names.text(class)),
-        ));
-    }
+    require_own_classes(network, table)?;
     let class = |chain: usize| escaped(network.class_names.text(table.chains[chain].class));
     let mut text = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<model>\n  <parameters>\n    <classes number=\"{}\">\n",

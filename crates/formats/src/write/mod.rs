@@ -10,7 +10,7 @@ pub use gpmif::write_process_nodes;
 pub use jmva::write_jmva;
 pub use pmif::write_pmif;
 pub use pnml::write_pnml;
-pub use processes::{Lowered, as_processes};
+pub use processes::{Lowered, LoweredStation, as_processes};
 use prodform_model::{ErrorKind, ModelError};
 use rustc_hash::FxHashSet;
 
@@ -35,16 +35,14 @@ impl Identifiers {
     }
 }
 
-/// For an attribute in double quotes.
+/// Text for XML, with U+FFFD for what that cannot hold. Pictures do the same.
 fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace(char::is_control, " ")
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let is_unfit = |c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}');
+    text.replace('"', "&quot;").replace('\'', "&#39;").replace(is_unfit, "\u{FFFD}")
 }
 
-fn cannot_hold(format: &str, what: impl std::fmt::Display) -> ModelError {
+pub fn cannot_hold(format: &str, what: impl std::fmt::Display) -> ModelError {
     ErrorKind::Unsupported
         .error(format!("{format} cannot hold {what}"))
         .help("the .pf language holds everything that prodform reads")

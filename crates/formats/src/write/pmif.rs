@@ -2,6 +2,7 @@
 
 use prodform_model::network::{Discipline, Effect, Network, Routes, Tabulated, TabulatedStop};
 use prodform_model::{Instance, ModelError, evaluate};
+use rustc_hash::FxHashMap;
 
 use super::{Identifiers, cannot_hold};
 
@@ -23,6 +24,37 @@ struct Writer<'a> {
 /// Where jobs go: a node, the workload that they become, and a probability.
 type Transits = Vec<(String, Option<String>, f64)>;
 
+/// Routes for a class that is given by its visits. A job passes the stations from the most visited to the least,
+/// repeats those with more than one visit, and may leave for home before those with less.
+struct Tour {
+    start: Transits,
+    /// By station.
+    onward: FxHashMap<usize, Transits>,
+}
+
+impl Tour {
+    fn new(stops: &[&TabulatedStop], names: &[String], home: &str) -> Self {
+        let mut order = stops.to_vec();
+        order.sort_by(|a, b| b.visits.total_cmp(&a.visits));
+        let transit = |to: &str, share: f64| (to.to_owned(), None, share);
+        // Of the `jobs` that come this far, so many go on, and the others go home.
+        let split = |jobs: f64, next: Option<&&TabulatedStop>, visits: f64| {
+            let (to, going_on) = next.map_or((home, 0.0), |own| (&names[own.station], own.visits.min(1.0)));
+            vec![transit(to, going_on / visits), transit(home, (jobs - going_on) / visits)]
+        };
+        let leaving = |at: usize, &TabulatedStop { station, visits, .. }: &TabulatedStop| {
+            if visits == 0.0 {
+                return vec![transit(home, 1.0)];
+            }
+            let mut transits = split(visits.min(1.0), order.get(at + 1), visits);
+            transits.push(transit(&names[station], (visits - 1.0).max(0.0) / visits));
+            transits
+        };
+        let onward = order.iter().enumerate().map(|(at, stop)| (stop.station, leaving(at, stop))).collect();
+        Self { start: split(1.0, order.first(), 1.0), onward }
+    }
+}
+
 pub fn write_pmif(
     instance: &Instance,
     network: &Network,
@@ -41,12 +73,14 @@ pub fn write_pmif(
     let mut requests = String::new();
     // A reader names a group of classes after its first workload, and counts cycles there.
     let starts = network.populations.iter().map(|own| own.class).chain(network.arrivals.iter().map(|own| own.class));
-    let mut is_written = vec![false; network.class_names.count()];
-    for class in starts
-        .chain(table.stops.iter().map(|stop| stop.class))
-        .filter(|&class| !std::mem::replace(&mut is_written[class], true))
-    {
-        requests += &writer.add_class(class)?;
+    let mut stops = vec![Some(Vec::new()); network.class_names.count()];
+    for stop in &table.stops {
+        stops[stop.class].get_or_insert_default().push(stop);
+    }
+    for class in starts.chain(table.stops.iter().map(|stop| stop.class)) {
+        if let Some(stops) = stops[class].take() {
+            requests += &writer.add_class(class, &stops)?;
+        }
     }
     Ok(document(&writer.nodes, "", &writer.workloads, &requests))
 }
@@ -103,9 +137,8 @@ impl Writer<'_> {
     }
 
     /// Adds the class's workload, and returns its requests.
-    fn add_class(&mut self, class: usize) -> Result<String, ModelError> {
+    fn add_class(&mut self, class: usize, stops: &[&TabulatedStop]) -> Result<String, ModelError> {
         let (network, name) = (self.network, self.classes[class].clone());
-        let stops: Vec<&TabulatedStop> = self.table.stops.iter().filter(|stop| stop.class == class).collect();
         let populations: Vec<_> = network.populations.iter().filter(|own| own.class == class).collect();
         let arrivals: Vec<_> = network.arrivals.iter().filter(|own| own.class == class).collect();
         let is_closed =
@@ -124,7 +157,6 @@ impl Writer<'_> {
                 format_args!("jobs of class `{class}` that start at `{start}` and do not keep returning"),
             ));
         }
-        // A class that is given by its visits goes to each station in proportion to them, from anywhere.
         let by_visits =
             populations.iter().any(|own| own.station.is_none()) || arrivals.iter().any(|own| own.routes.is_none());
         let thinker = stops.iter().find(|stop| match by_visits {
@@ -136,12 +168,9 @@ impl Writer<'_> {
             None if is_closed => self.add_think_device(&name),
             None => self.ends[1].clone(),
         };
-        let others = || stops.iter().filter(|stop| thinker.is_none_or(|thinker| thinker.station != stop.station));
-        let total = 1.0 + others().map(|stop| stop.visits).sum::<f64>();
-        let scatter: Transits = others()
-            .map(|stop| (self.stations[stop.station].clone(), None, stop.visits / total))
-            .chain([(home.clone(), None, 1.0 / total)])
-            .collect();
+        let is_other = |stop: &&TabulatedStop| thinker.is_none_or(|thinker| thinker.station != stop.station);
+        let others: Vec<&TabulatedStop> = stops.iter().copied().filter(is_other).collect();
+        let tour = Tour::new(&others, &self.stations, &home);
         let onward = |writer: &mut Self, stop: &TabulatedStop| {
             let (service, _, routes, _) = network.stop(stop.station, class);
             if service.is_some_and(|own| !own.exponential) {
@@ -150,7 +179,10 @@ impl Writer<'_> {
                     format_args!("the phase-type service at `{}`", network.station_names.text(stop.station)),
                 ));
             }
-            if by_visits { Ok(scatter.clone()) } else { writer.transits(routes, class, 1.0) }
+            match by_visits {
+                true => Ok(tour.onward.get(&stop.station).unwrap_or(&tour.start).clone()),
+                false => writer.transits(routes, class, 1.0),
+            }
         };
         let workload = if is_closed {
             let jobs: f64 = populations.iter().map(|own| self.number(own.jobs)).sum::<f64>() + 0.0;
@@ -158,10 +190,10 @@ impl Writer<'_> {
                 "WorkloadName=\"{name}\" NumberOfJobs=\"{jobs}\" ThinkTime=\"{:?}\" ThinkDevice=\"{home}\"",
                 thinker.map_or(0.0, |stop| stop.time)
             );
-            element("ClosedWorkload", &attributes, &thinker.map_or(Ok(scatter.clone()), |stop| onward(self, stop))?)
+            element("ClosedWorkload", &attributes, &thinker.map_or(Ok(tour.start.clone()), |stop| onward(self, stop))?)
         } else {
             let rate: f64 = arrivals.iter().map(|own| self.number(own.rate)).sum::<f64>() + 0.0;
-            let mut first = if by_visits || rate == 0.0 { scatter.clone() } else { Transits::new() };
+            let mut first = if by_visits || rate == 0.0 { tour.start.clone() } else { Transits::new() };
             for own in arrivals.iter().filter(|_| !by_visits && rate > 0.0) {
                 first.extend(self.transits(own.routes.as_ref(), class, self.number(own.rate) / rate)?);
             }
@@ -173,7 +205,7 @@ impl Writer<'_> {
         };
         self.workloads += &workload;
         let mut requests = String::new();
-        for stop in others() {
+        for stop in others {
             let attributes = format!(
                 "WorkloadName=\"{name}\" ServerID=\"{}\" ServiceTime=\"{:?}\"",
                 self.stations[stop.station], stop.time

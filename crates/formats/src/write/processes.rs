@@ -10,8 +10,16 @@ use super::Identifiers;
 
 pub struct Lowered {
     pub text: String,
-    /// For each component: its station, the classes that its indices count, and the actions that complete a service.
-    pub stations: Vec<(usize, Vec<usize>, Vec<String>)>,
+    /// One for each component. A station that no job visits has none.
+    pub stations: Vec<LoweredStation>,
+}
+
+pub struct LoweredStation {
+    pub station: usize,
+    /// The classes that the component's indices count.
+    pub classes: Vec<usize>,
+    /// The actions that complete a service.
+    pub completions: Vec<String>,
 }
 
 struct Writer<'a> {
@@ -56,15 +64,12 @@ pub fn as_processes(model: &Model, network: &Network, stops: &[(usize, usize, St
         completions[*station].extend(writer.add_service(*station, *class, time, &speeds));
     }
     let used = (0..network.stations.len()).filter(|&station| !writer.classes[station].is_empty());
-    let members: Vec<String> = used.clone().map(|station| writer.initial(station)).collect();
+    let members: Vec<String> = used.map(|station| writer.initial(station)).collect();
     let text =
         format!("{}\n{} over {{{}}}\n", writer.rules.join("\n"), members.join(" with "), writer.shared.join(", "));
-    Lowered {
-        text,
-        stations: used
-            .map(|station| (station, writer.classes[station].clone(), std::mem::take(&mut completions[station])))
-            .collect(),
-    }
+    let stations = writer.classes.into_iter().zip(completions).enumerate();
+    let stations = stations.map(|(station, (classes, completions))| LoweredStation { station, classes, completions });
+    Lowered { text, stations: stations.filter(|own| !own.classes.is_empty()).collect() }
 }
 
 impl Writer<'_> {

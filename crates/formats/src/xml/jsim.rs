@@ -1,12 +1,30 @@
 //! JMT's simulation models, `.jsimg` and `.jsimw`. Saved results are never read.
 
 use prodform_algebra::Rational;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{Element, Read, literal, quoted, routes};
 
+/// The kinds of section that can be translated.
+const SECTIONS: [&str; 11] = [
+    "RandomSource",
+    "Queue",
+    "ServiceTunnel",
+    "LogTunnel",
+    "Server",
+    "PSServer",
+    "PreemptiveServer",
+    "Delay",
+    "ClassSwitch",
+    "Router",
+    "JobSink",
+];
+
 struct Simulation<'a> {
-    root: Element<'a>,
     classes: Vec<Element<'a>>,
+    sinks: FxHashSet<&'a str>,
+    /// For each node, those that it is connected to.
+    successors: FxHashMap<&'a str, Vec<&'a str>>,
 }
 
 /// The last part of a Java class's name.
@@ -63,27 +81,14 @@ pub fn translate(root: Element) -> Read<String> {
     if let Some(region) = root.find("blockingRegion") {
         return Err(region.unsupported("a finite capacity region"));
     }
-    let simulation = Simulation { root, classes: root.all("userClass").collect() };
+    let simulation = Simulation::new(root);
     let mut text = String::new();
     for class in simulation.classes.iter().filter(|class| class.get("type") == Some("closed")) {
         let [name, reference] = [class.attribute("name")?, class.attribute("referenceSource")?].map(quoted);
         text += &format!("jobs {} of {name} at {reference}\n", literal(&class.numeric("customers")?));
     }
     for node in root.all("node") {
-        const KNOWN: [&str; 11] = [
-            "RandomSource",
-            "Queue",
-            "ServiceTunnel",
-            "LogTunnel",
-            "Server",
-            "PSServer",
-            "PreemptiveServer",
-            "Delay",
-            "ClassSwitch",
-            "Router",
-            "JobSink",
-        ];
-        if let Some(strange) = node.all("section").find(|own| !KNOWN.contains(&kind(*own))) {
+        if let Some(strange) = node.all("section").find(|own| !SECTIONS.contains(&kind(*own))) {
             return Err(strange.unsupported(format_args!("the {} `{}`", kind(strange), node.attribute("name")?)));
         }
         text += &match section(node, &["RandomSource", "JobSink"]) {
@@ -96,6 +101,19 @@ pub fn translate(root: Element) -> Read<String> {
 }
 
 impl<'a> Simulation<'a> {
+    fn new(root: Element<'a>) -> Self {
+        let sinks = root.all("node").filter(|&own| section(own, &["JobSink"]).is_some());
+        let mut successors = FxHashMap::<_, Vec<_>>::default();
+        for (source, target) in root.all("connection").filter_map(|own| own.get("source").zip(own.get("target"))) {
+            successors.entry(source).or_default().push(target);
+        }
+        Self {
+            classes: root.all("userClass").collect(),
+            sinks: sinks.filter_map(|own| own.get("name")).collect(),
+            successors,
+        }
+    }
+
     fn source(&self, node: Element, source: Element) -> Read<String> {
         let mut text = String::new();
         for &class in &self.classes {
@@ -175,14 +193,8 @@ impl<'a> Simulation<'a> {
         let strategy =
             section(node, &["Router"]).and_then(|router| entry(parameter(router, "RoutingStrategy")?, class_name));
         let strategy = strategy.ok_or_else(|| node.invalid(format!("`{name}` has no routing for `{class_name}`")))?;
-        let is_sink = |target: &str| {
-            self.root.all("node").any(|own| own.get("name") == Some(target) && section(own, &["JobSink"]).is_some())
-        };
-        let connections = self
-            .root
-            .all("connection")
-            .filter(|own| own.get("source") == Some(name))
-            .filter_map(|own| own.get("target"));
+        let is_sink = |target: &str| self.sinks.contains(target);
+        let connections = self.successors.get(name).into_iter().flatten().copied();
         let targets: Vec<&str> =
             connections.filter(|target| class.get("type") != Some("closed") || !is_sink(target)).collect();
         let weights: Vec<(&str, Rational)> = match kind(strategy) {

@@ -2,12 +2,14 @@
 
 mod document;
 mod gpmif;
+mod index;
 mod jmva;
 mod jsim;
 mod net_text;
 mod pmif;
 mod pnml;
 mod pnpro;
+mod spaces;
 
 use prodform_model::{ErrorKind, ModelError};
 
@@ -18,9 +20,13 @@ pub fn translate(text: &str) -> Result<Option<String>, ModelError> {
     if !text.trim_start().starts_with('<') {
         return Ok(None);
     }
+    spaces::forgiving(text, translate_document).map(Some)
+}
+
+fn translate_document(text: &str) -> Result<String, ModelError> {
     let document = document::parse(text)?;
     let root = document::Element(document.root_element());
-    let translated = match root.name() {
+    match root.name() {
         "pnml" => pnml::translate(root),
         "project" => pnpro::translate(root),
         "model" => jmva::translate(root),
@@ -30,6 +36,5 @@ pub fn translate(text: &str) -> Result<Option<String>, ModelError> {
         other => Err(ErrorKind::Syntax
             .at(root.span(), format!("`<{other}>` is not the root of a format that prodform reads"))
             .help("it reads PNML, GreatSPN's .pnpro, PMIF, GPMIF, and JMT's .jmva, .jsimg and .jsimw")),
-    };
-    translated.map(Some)
+    }
 }

@@ -13,7 +13,7 @@ pub enum Arc {
 
 #[derive(Default)]
 pub struct NetText<'a> {
-    pub definitions: String,
+    definitions: String,
     places: String,
     /// By id: the name, and for a transition its position.
     nodes: FxHashMap<&'a str, (String, Option<usize>)>,
@@ -94,6 +94,10 @@ impl<'a> NetText<'a> {
         Ok(())
     }
 
+    pub fn define(&mut self, parameter: &str, value: &str) {
+        self.definitions += &format!("{parameter} = {value}\n");
+    }
+
     pub fn parameter(&mut self, name: &str) -> String {
         self.parameters.entry(name.into()).or_insert_with(|| self.identifiers.fresh(name)).clone()
     }
@@ -112,10 +116,13 @@ impl<'a> NetText<'a> {
                     } else {
                         1 + word_end(&rest[1..])
                     };
-                    let place = rest[1..end]
-                        .trim_matches(['(', ')', ' '])
-                        .trim_end_matches("Default")
-                        .trim_end_matches([',', ' ']);
+                    let inside = rest[1..end].trim_matches(['(', ')']);
+                    // PIPE may add the colour of the tokens.
+                    let place = inside
+                        .rsplit_once(',')
+                        .filter(|own| own.1.trim() == "Default")
+                        .map_or(inside, |own| own.0)
+                        .trim();
                     (end, self.nodes.get(place).filter(|node| node.1.is_none()).ok_or_else(refuse)?.0.clone())
                 }
                 '0'..='9' | '.' => {
@@ -123,7 +130,10 @@ impl<'a> NetText<'a> {
                     let end = (1..=rest.len().min(400)).rev().find(is_number).ok_or_else(refuse)?;
                     (end, super::document::literal(&owner.number(&rest[..end])?))
                 }
-                '+' | '-' | '−' | '*' | '/' | '(' | ')' | ' ' => (first.len_utf8(), first.into()),
+                // The model language would take it for a comment.
+                '/' if rest.starts_with("//") => return Err(refuse()),
+                '+' | '-' | '−' | '*' | '/' | '(' | ')' => (first.len_utf8(), first.into()),
+                _ if first.is_whitespace() => (first.len_utf8(), " ".into()),
                 _ => match &rest[..word_end(rest)] {
                     "floor" => (5, "floor".into()),
                     word if word.is_empty() || rest[word.len()..].trim_start().starts_with('(') => return Err(refuse()),

@@ -4,31 +4,40 @@ use prodform_algebra::Rational;
 use rustc_hash::FxHashMap;
 
 use super::document::{Element, Read, literal, quoted, routes};
+use super::index::by_name;
 
 /// The members of all the wrappers with this name.
 pub fn members<'a>(root: Element<'a>, wrapper: &'a str) -> impl Iterator<Item = Element<'a>> + Clone {
     root.all(wrapper).flat_map(Element::children)
 }
 
-/// The length of an element's time unit in seconds. One without a unit has that of the rest of the file.
-pub fn unit(root: Element, element: Element) -> Read<Rational> {
-    let seconds = |owner: Element, name: &str| match name.to_lowercase().as_str() {
-        "day" => Ok(86_400.into()),
-        "hr" => Ok(3_600.into()),
-        "min" => Ok(60.into()),
-        "sec" => Ok(Rational::ONE),
-        "ms" => Ok(Rational::decimal(1, -3)),
-        "ns" => Ok(Rational::decimal(1, -9)),
-        _ => Err(owner.invalid(format!("`{name}` is not one of the time units day, hr, min, sec, ms and ns"))),
-    };
-    if let Some(name) = element.get("TimeUnits") {
-        return seconds(element, name);
+/// The time unit that the elements of a file state, in seconds. `None` if they state several.
+pub struct Units(Read<Option<Rational>>);
+
+impl Units {
+    pub fn new(root: Element) -> Self {
+        let mut stated = root.descendants().filter_map(Self::stated);
+        let first = stated.next().unwrap_or(Ok(Rational::ONE));
+        Self(first.map(|first| stated.all(|other| other.as_ref() == Ok(&first)).then_some(first)))
     }
-    let mut stated = root.descendants().filter_map(|own| Some(seconds(own, own.get("TimeUnits")?)));
-    let first = stated.next().unwrap_or(Ok(Rational::ONE))?;
-    match stated.all(|other| other.as_ref() == Ok(&first)) {
-        true => Ok(first),
-        false => Err(element.invalid("this has no `TimeUnits`, and the rest of the file uses several")),
+
+    /// An element without a unit has that of the rest of the file.
+    pub fn of(&self, element: Element) -> Read<Rational> {
+        let unclear = || element.invalid("this has no `TimeUnits`, and the rest of the file uses several");
+        Self::stated(element).unwrap_or_else(|| self.0.clone()?.ok_or_else(unclear))
+    }
+
+    fn stated(element: Element) -> Option<Read<Rational>> {
+        let name = element.get("TimeUnits")?;
+        Some(match name.to_lowercase().as_str() {
+            "day" => Ok(86_400.into()),
+            "hr" => Ok(3_600.into()),
+            "min" => Ok(60.into()),
+            "sec" => Ok(Rational::ONE),
+            "ms" => Ok(Rational::decimal(1, -3)),
+            "ns" => Ok(Rational::decimal(1, -9)),
+            _ => Err(element.invalid(format!("`{name}` is not one of the time units day, hr, min, sec, ms and ns"))),
+        })
     }
 }
 
@@ -36,17 +45,7 @@ struct File<'a> {
     root: Element<'a>,
     nodes: FxHashMap<&'a str, Element<'a>>,
     workloads: FxHashMap<&'a str, Element<'a>>,
-    has_units: bool,
-}
-
-fn by_name<'a>(elements: impl Iterator<Item = Element<'a>>, attribute: &str) -> Read<FxHashMap<&'a str, Element<'a>>> {
-    let mut all = FxHashMap::default();
-    for element in elements {
-        if all.insert(element.attribute(attribute)?, element).is_some() {
-            return Err(element.invalid(format!("the name `{}` is used twice", element.attribute(attribute)?)));
-        }
-    }
-    Ok(all)
+    units: Units,
 }
 
 pub fn translate(root: Element) -> Read<String> {
@@ -55,7 +54,7 @@ pub fn translate(root: Element) -> Read<String> {
         root,
         nodes: by_name(members(root, "Node"), "Name")?,
         workloads: by_name(members(root, "Workload"), "WorkloadName")?,
-        has_units,
+        units: Units::new(root),
     };
     let mut text = String::from(if has_units { "# Times are in seconds.\n" } else { "" });
     for node in members(root, "Node") {
@@ -71,13 +70,9 @@ pub fn translate(root: Element) -> Read<String> {
 }
 
 impl<'a> File<'a> {
-    fn unit(&self, element: Element) -> Read<Rational> {
-        if self.has_units { unit(self.root, element) } else { Ok(Rational::ONE) }
-    }
-
     fn time(&self, element: Element, attribute: &str) -> Read<String> {
         let value = element.numeric(attribute)?;
-        Ok(literal(&if value.is_zero() { value } else { &value * &self.unit(element)? }))
+        Ok(literal(&if value.is_zero() { value } else { &value * &self.units.of(element)? }))
     }
 
     fn node(&self, owner: Element, attribute: &str) -> Read<Element<'a>> {
@@ -105,7 +100,9 @@ impl<'a> File<'a> {
     fn workload(&self, workload: Element) -> Read<String> {
         let name = quoted(workload.attribute("WorkloadName")?);
         let rate = || {
-            Ok(literal(&workload.numeric("ArrivalRate")?.checked_div(&self.unit(workload)?).unwrap_or(Rational::ZERO)))
+            Ok(literal(
+                &workload.numeric("ArrivalRate")?.checked_div(&self.units.of(workload)?).unwrap_or(Rational::ZERO),
+            ))
         };
         Ok(match workload.name() {
             "OpenWorkload" => format!("arrivals {} of {name} {}\n", rate()?, self.routes(workload, None)?),

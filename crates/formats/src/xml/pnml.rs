@@ -1,6 +1,9 @@
 //! PNML as written by PIPE 2 to 5, Storm, pm4py and the ISO standard.
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::document::{Element, Read};
+use super::index::first_by_key;
 use super::net_text::{Arc, NetText};
 
 /// The content of a label such as `<rate><value>2</value></rate>`, if it has any.
@@ -32,7 +35,7 @@ pub fn translate(root: Element) -> Read<String> {
             "a net with colours"
         }));
     }
-    let mut reader = Reader { net, text: NetText::default(), colour: None };
+    let mut reader = Reader::new(net);
     for place in nodes(net, "place") {
         reader.text.name_place(place, place.attribute("id")?, label(place, "name").unwrap_or(""))?;
     }
@@ -47,13 +50,31 @@ pub fn translate(root: Element) -> Read<String> {
 }
 
 struct Reader<'a> {
-    net: Element<'a>,
     text: NetText<'a>,
+    /// The declarations of the colours of tokens.
+    colours: Vec<Element<'a>>,
     /// The one colour that tokens have.
     colour: Option<&'a str>,
+    /// PIPE's named rates, by id.
+    rates: FxHashMap<&'a str, Element<'a>>,
+    /// The parameters and values of those that have been written.
+    defined: FxHashSet<(String, String)>,
+    /// The standard's nets have them, and PIPE's do not.
+    has_pages: bool,
 }
 
 impl<'a> Reader<'a> {
+    fn new(net: Element<'a>) -> Self {
+        Self {
+            text: NetText::default(),
+            colours: net.all("token").collect(),
+            colour: None,
+            rates: first_by_key(net.all("definition"), |own| own.get("id")),
+            defined: FxHashSet::default(),
+            has_pages: net.find("page").is_some(),
+        }
+    }
+
     /// A number, or a list of colours with their numbers.
     fn tokens(&mut self, node: Element<'a>, name: &str, default: &str) -> Read<String> {
         let Some(text) = label(node, name) else { return Ok(default.into()) };
@@ -68,6 +89,9 @@ impl<'a> Reader<'a> {
             let &[colour, count] = pair else {
                 return Err(node.invalid(format!("`{text}` is not a list of colours and numbers")));
             };
+            if colour.parse::<f64>().is_ok() && self.colours.iter().all(|own| own.get("id") != Some(colour)) {
+                return Err(node.invalid(format!("`{text}` is neither a number nor a list of colours and numbers")));
+            }
             if *self.colour.get_or_insert(colour) != colour {
                 return Err(node.unsupported("a net with several colours of tokens"));
             }
@@ -101,18 +125,16 @@ impl<'a> Reader<'a> {
 
     /// A named rate becomes a parameter, unless it depends on the marking.
     fn definition(&mut self, user: Element, id: &str) -> Read<String> {
-        let own = self
-            .net
-            .all("definition")
-            .find(|own| own.get("id") == Some(id))
-            .ok_or_else(|| user.invalid(format!("there is no rate `{id}`")))?;
+        let own = *self.rates.get(id).ok_or_else(|| user.invalid(format!("there is no rate `{id}`")))?;
         let (written, name) = (own.attribute("expression")?, self.text.parameter(own.get("name").unwrap_or(id)));
         let value = self.text.expression(own, written)?;
-        let line = format!("{name} = {value}\n");
-        if !written.contains('#') && !self.text.definitions.split_inclusive('\n').any(|known| known == line) {
-            self.text.definitions += &line;
+        if written.contains('#') {
+            return Ok(value);
         }
-        Ok(if written.contains('#') { value } else { name })
+        if self.defined.insert((name.clone(), value.clone())) {
+            self.text.define(&name, &value);
+        }
+        Ok(name)
     }
 
     fn arc(&mut self, arc: Element<'a>) -> Read<()> {
@@ -130,8 +152,8 @@ impl<'a> Reader<'a> {
             other => return Err(arc.unsupported(format_args!("an arc of type `{other}`"))),
         };
         // PIPE 5 ignores the weight of an inhibitor arc. Unlike PIPE 4, it does not mark its tokens as `enabled`.
-        if spelling == "inhibitor" && weight != "1" && self.net.find("page").is_none() {
-            match self.net.find("token").map(|token| token.get("enabled")) {
+        if spelling == "inhibitor" && weight != "1" && !self.has_pages {
+            match self.colours.first().map(|token| token.get("enabled")) {
                 Some(None) => weight = "1".into(),
                 Some(Some(_)) => {}
                 None => {

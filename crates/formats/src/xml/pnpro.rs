@@ -14,17 +14,13 @@ pub fn translate(root: Element) -> Read<String> {
     let nodes = net.child("nodes")?;
     nodes.all("place").try_for_each(|own| text.name_place(own, own.attribute("name")?, ""))?;
     for own in nodes.all("constant") {
-        let line = format!(
-            "{} = {}\n",
-            text.parameter(own.attribute("name")?),
-            text.expression(own, own.attribute("value")?)?
-        );
-        text.definitions += &line;
+        let (name, value) = (text.parameter(own.attribute("name")?), text.expression(own, own.attribute("value")?)?);
+        text.define(&name, &value);
     }
     for own in nodes.all("place") {
-        own.get("type")
-            .filter(|&kind| kind != "DISCRETE")
-            .map_or(Ok(()), |kind| Err(own.unsupported(format_args!("a place of type {kind}"))))?;
+        if let Some(kind) = own.get("type").filter(|&kind| kind != "DISCRETE") {
+            return Err(own.unsupported(format_args!("a place of type {kind}")));
+        }
         let tokens = value(&mut text, own, "marking", "0")?;
         text.fill_place(own.attribute("name")?, &tokens, None);
     }
@@ -54,15 +50,13 @@ fn transition<'a>(text: &mut NetText<'a>, node: Element<'a>) -> Read<()> {
         "IMM" => (value(text, node, "weight", "1")?, Some(value(text, node, "priority", "1")?)),
         other => return Err(node.unsupported(format_args!("a delay of type {other}, which is not exponential,"))),
     };
-    let servers = match node.get("nservers") {
-        _ if node.get("delay").is_some_and(|delay| delay.contains('#'))
-            && !matches!(node.get("nservers"), Some("1" | "Single")) =>
-        {
-            return Err(node.unsupported("a rate that depends on the marking, with several servers,"));
-        }
+    let servers = match node.get("nservers").map(str::trim) {
         None | Some("Infinite") => "infinity".into(),
         Some("Single") => "1".into(),
         Some(count) => text.expression(node, count)?,
     };
+    if servers != "1" && node.get("delay").is_some_and(|delay| delay.contains('#')) {
+        return Err(node.unsupported("a rate that depends on the marking, with several servers,"));
+    }
     text.transition(node, (node.attribute("name")?, ""), Some(rate), priority, &servers)
 }

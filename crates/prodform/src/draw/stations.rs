@@ -180,7 +180,7 @@ pub fn draw_states(sketch: &mut Sketch, network: &Network, name: &str, settings:
     let lowered = stations.exact_processes()?;
     let unvisited =
         || prodform_model::ErrorKind::Unsupported.error(format!("no job visits `{name}`, so it has no moves"));
-    let at = lowered.stations.iter().position(|own| own.0 == station).ok_or_else(unvisited)?;
+    let at = lowered.stations.iter().position(|own| own.station == station).ok_or_else(unvisited)?;
     let findings = sketch.findings;
     sketch.graph = stations.ask_processes(&lowered, &|instance| {
         let mut own = Sketch::new(instance, findings);
