@@ -14,6 +14,9 @@ use crate::arguments::{Common, split};
 use crate::progress::{with_progress, with_status};
 use crate::{emit, keep, save, write_json};
 
+/// How many states of a marginal can be named as measures, unless `--states` says otherwise.
+const NAMEABLE_STATES: usize = 100;
+
 #[derive(Args)]
 #[command(group(ArgGroup::new("study").required(true).args(["vary", "sensitivity", "find"])))]
 pub struct Sweep {
@@ -69,12 +72,7 @@ fn target(text: &str) -> Result<Goal, String> {
 impl Sweep {
     pub fn run(&self) -> Result<ExitCode, Error> {
         let grid = self.vary.iter().try_fold(Grid::default(), |grid, (name, values)| grid.vary(name, values))?;
-        let mut source = self.common.source_with(&self.measure, None)?;
-        // Reading may need a value, such as the size of a family, that only the grid gives.
-        for (name, values) in &self.vary {
-            source = source.set(name, values.split([':', ',']).next().unwrap_or(values))?;
-        }
-        let (model, settings) = (keep(Model::read(source)?), self.settings()?);
+        let (grid, model, settings) = (grid.keep(&self.show), keep(self.model()?), self.settings()?);
         if let Some(measure) = &self.sensitivity {
             let found = with_progress(|| model.sensitivity(measure, &settings))?;
             return Ok(self.present(found.value.is_some(), &found));
@@ -87,20 +85,10 @@ impl Sweep {
         }
         let done = AtomicUsize::new(0);
         let status = || Some(format!("{} of {} points", done.load(Ordering::Relaxed), grid.len()));
-        let mut sweep = with_status(status, || {
+        let sweep = keep(with_status(status, || {
             model.sweep_with_progress(&grid, &settings, &|count| done.store(count, Ordering::Relaxed))
-        })?;
-        if !self.show.is_empty() {
-            // A comma separates names, unless it is part of one.
-            let is_known = |name: &&String| sweep.measures.contains(name);
-            let names = self.show.iter().flat_map(|own| {
-                if is_known(&own) { vec![own.as_str()] } else { own.split(',').map(str::trim).collect() }
-            });
-            let names: Vec<&str> = names.collect();
-            sweep = sweep.select(&names)?;
-        }
+        })?);
         let answered = sweep.rows.iter().any(|row| row.measures.iter().any(Option::is_some));
-        let sweep = keep(sweep);
         let status = if self.csv {
             emit(answered, |out| out.write_all(sweep.to_csv().as_bytes()))
         } else {
@@ -113,17 +101,27 @@ impl Sweep {
         }
     }
 
+    /// Reading may need a value that only the grid gives, such as the size of a family. But the first point may also be
+    /// one where the model is invalid, which is only a row of the table.
+    fn model(&self) -> Result<Model, Error> {
+        let source = self.common.source_with(&self.measure, None)?;
+        if self.vary.is_empty() {
+            return Model::read(source);
+        }
+        let at_start = self.vary.iter().try_fold(source.clone(), |source, (name, values)| {
+            source.set(name, values.split([':', ',']).next().unwrap_or(values))
+        });
+        Model::read(at_start?).or_else(|error| Model::read(source).map_err(|_| error))
+    }
+
     /// Marginals are listed only if they are asked for.
     fn settings(&self) -> Result<Settings, Error> {
         let target =
             self.target.iter().filter_map(|goal| if let Goal::Target(name, _) = goal { Some(name) } else { None });
         let wants_states =
             self.show.iter().chain(&self.sensitivity).chain(target).any(|name| name.contains(".marginal."));
-        self.common.settings()?.approximate(self.approximate).states(self.common.states.unwrap_or(if wants_states {
-            100
-        } else {
-            0
-        }))
+        let states = self.common.states.unwrap_or(if wants_states { NAMEABLE_STATES } else { 0 });
+        self.common.settings()?.approximate(self.approximate).states(states)
     }
 
     fn present(&self, answered: bool, result: &(impl Display + Serialize)) -> ExitCode {

@@ -2,8 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::layout::wrapped;
-use super::terminal::{MAX_ROWS, SUMMARY_ROWS};
+use super::layout::{MAX_ROWS, SUMMARY_ROWS, wrapped};
 use crate::report::{Formulas, Map, Step, StepLine};
 
 /// A longer formula is cut short on a terminal.

@@ -9,11 +9,11 @@ use crate::report::{Formulas, Map};
 const RESERVED: &str = "False None True and as assert async await break case catch class classdef continue def del elif else \
     elseif end except finally for from function global if import in is lambda nonlocal not or otherwise parfor pass \
     persistent raise return spmd switch try while with yield sp sym symfun symprod assume sqrt exp log abs floor mod \
-    min max factorial rate_equations closed_form reduced_form definitions implicit_definitions conditions loads \
+    min max factorial piecewise rate_equations closed_form reduced_form definitions implicit_definitions conditions loads \
     factors means utilisations throughputs";
 
 /// Each built-in function of a formula, with its name in SymPy and in MATLAB.
-const FUNCTIONS: [(&str, [&str; 2]); 10] = [
+const FUNCTIONS: [(&str, [&str; 2]); 11] = [
     ("sqrt", ["sp.sqrt", "sqrt"]),
     ("exp", ["sp.exp", "exp"]),
     ("log", ["sp.log", "log"]),
@@ -24,6 +24,7 @@ const FUNCTIONS: [(&str, [&str; 2]); 10] = [
     ("max", ["sp.Max", "max"]),
     ("factorial", ["sp.factorial", "factorial"]),
     ("prod", ["sp.Product", "symprod"]),
+    ("if", ["sp.Piecewise", "piecewise"]),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -118,15 +119,22 @@ impl Program {
         };
         match tree {
             // Long integers and decimals would be rounded to floats.
-            Tree::Number(digits) if digits.contains('.') || digits.len() > 15 => self.exact(digits),
+            Tree::Number(digits) if digits.contains(['.', 'e']) || digits.len() > 15 => self.exact(digits),
             Tree::Number(digits) => digits.to_string(),
             Tree::Name(name) => self.variables[&(name.to_string(), None)].clone(),
             Tree::Brackets(inner) => format!("({})", self.code(inner)),
             Tree::Sum(terms) => chain(terms, [["", "-"], [" + ", " - "]]),
+            // Python would divide two integers as floats.
             Tree::Product(factors) => match &factors[..] {
-                [(_, Tree::Number(top)), (true, Tree::Number(bottom))] => format!("{}/{bottom}", self.exact(top)),
+                [(_, Tree::Number(first)), (_, Tree::Number(_)), ..] => {
+                    self.exact(first) + &chain(&factors[1..], [["*", "/"]; 2])
+                }
                 _ => chain(factors, [["", ""], ["*", "/"]]),
             },
+            Tree::Condition(..) => self.choice(tree, "1", "0"),
+            Tree::Call("if", parts) if parts.len() == 3 => {
+                self.choice(&parts[0], &self.code(&parts[1]), &self.code(&parts[2]))
+            }
             Tree::Power(parts) => {
                 format!("{}{}{}", self.code(&parts[0]), ["**", "^"][self.language as usize], self.code(&parts[1]))
             }
@@ -141,6 +149,40 @@ impl Program {
                     all => format!("{name}({})", all.join(", ")),
                 }
             }
+        }
+    }
+
+    fn choice(&self, condition: &Tree, yes: &str, no: &str) -> String {
+        match (self.language, self.truth(condition)) {
+            (Language::Sympy, condition) => format!("sp.Piecewise(({yes}, {condition}), ({no}, True))"),
+            (Language::Matlab, condition) => format!("piecewise({condition}, {yes}, {no})"),
+        }
+    }
+
+    /// A number is true unless it is zero.
+    fn truth(&self, tree: &Tree) -> String {
+        let (sign, operands): (_, Vec<String>) = match tree.unbracketed() {
+            Tree::Condition(word @ ("and" | "or" | "not"), all) => {
+                (*word, all.iter().map(|own| self.truth(own)).collect())
+            }
+            Tree::Condition(sign, sides) => (*sign, sides.iter().map(|own| self.code(own)).collect()),
+            number => ("!=", vec![self.code(number), "0".into()]),
+        };
+        let [function, operator] = match sign {
+            "and" => ["And", "&"],
+            "or" => ["Or", "|"],
+            "not" => ["Not", "~"],
+            "<" => ["Lt", "<"],
+            "<=" => ["Le", "<="],
+            ">" => ["Gt", ">"],
+            ">=" => ["Ge", ">="],
+            "=" => ["Eq", "=="],
+            _ => ["Ne", "~="],
+        };
+        match (self.language, &operands[..]) {
+            (Language::Sympy, _) => format!("sp.{function}({})", operands.join(", ")),
+            (Language::Matlab, [only]) => format!("{operator}{only}"),
+            (Language::Matlab, _) => format!("({})", operands.join(&format!(" {operator} "))),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The derivation as a LaTeX document.
 
-use super::infix::Tree;
+use super::infix::{Tree, sides, subscripted};
 use super::terminal::verdict_words;
-use crate::report::{Report, StepLine};
+use crate::report::{Formulas, Report, StepLine};
 
 const GREEK: [&str; 33] = [
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi",
@@ -12,6 +12,8 @@ const GREEK: [&str; 33] = [
 /// TeX cannot break a fraction or a root, so one with a part longer than this is written in a line.
 const MAX_STACKED: usize = 260;
 const MAX_FORMULA: usize = 6_000;
+/// Of each section after the explanation.
+const MAX_LINES: usize = 100;
 
 const PREAMBLE: &str = r"\documentclass{article}
 \usepackage{amsmath}
@@ -48,22 +50,30 @@ pub fn latex(report: &Report) -> String {
             };
         }
     }
-    let stability = report.formulas.iter().flat_map(|formulas| &formulas.stability).take(100);
+    text + &report.formulas.as_ref().map(results).unwrap_or_default() + "\\end{document}\n"
+}
+
+fn results(formulas: &Formulas) -> String {
+    let conditions = formulas.conditions.iter().map(|zero| format!("$\\displaystyle {} = 0$", formula(zero)));
     let inequality = |line: &String| {
         line.strip_suffix(" < 1").map_or_else(|| prose(line), |load| format!("$\\displaystyle {} < 1$", formula(load)))
     };
-    text += &section("Stability", stability.map(inequality));
-    let factors = report.formulas.iter().flat_map(|formulas| formulas.factors.iter()).take(100);
-    let means = factors.filter_map(|(name, own)| {
-        Some(format!("$\\displaystyle \\mathrm{{E}}[{}] = {}$", self::name(name), formula(own.mean.as_ref()?)))
+    let means = formulas.factors.iter().filter_map(|(component, own)| {
+        Some(format!("$\\displaystyle \\mathrm{{E}}[{}] = {}$", name(component), formula(own.mean.as_ref()?)))
     });
-    text += &section("Means", means);
-    text + "\\end{document}\n"
+    section("Conditions", conditions)
+        + &section("Stability", formulas.stability.iter().map(inequality))
+        + &section("Means", means)
 }
 
-fn section(title: &str, lines: impl Iterator<Item = String>) -> String {
-    let body: String = lines.map(|line| format!("\\displayed{{{line}}}\n")).collect();
-    if body.is_empty() { body } else { format!("\n\\section{{{title}}}\n{body}") }
+fn section(title: &str, mut lines: impl Iterator<Item = String>) -> String {
+    let body: String = lines.by_ref().take(MAX_LINES).map(|line| format!("\\displayed{{{line}}}\n")).collect();
+    let rest = match lines.count() {
+        _ if body.is_empty() => return body,
+        0 => String::new(),
+        more => format!("\\dots and {more} more lines, which the JSON report has.\n"),
+    };
+    format!("\n\\section{{{title}}}\n{body}{rest}")
 }
 
 /// Text in which nothing is a command. In a typewriter font the symbols have their ASCII places.
@@ -96,69 +106,86 @@ fn formula(text: &str) -> String {
     tree.map_or_else(|| format!("\\text{{a formula of {} characters}}", text.len()), |tree| math(&tree))
 }
 
-/// `lambda12` is a letter with a subscript, and so is `x_a`.
 fn name(text: &str) -> String {
-    let (stem, rest) = text.split_at(
-        text.char_indices().skip(1).find(|&(_, c)| c == '_' || c.is_ascii_digit()).map_or(text.len(), |(at, _)| at),
-    );
     let word = |word: &str| match word {
+        "" => "*".into(),
         _ if GREEK.contains(&word) => format!("\\{word} "),
         _ if word.bytes().all(|byte| byte.is_ascii_digit()) || (word.len() == 1 && word != "_") => word.to_owned(),
         _ if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) => format!("\\mathit{{{word}}}"),
         _ => format!("\\text{{\\itshape {}}}", escaped(word, false)),
     };
-    let subscripts: Vec<String> = rest
-        .strip_prefix('_')
-        .unwrap_or(rest)
-        .split('_')
-        .map(|part| if part.is_empty() { "*".into() } else { word(part) })
-        .collect();
-    if rest.is_empty() { word(stem) } else { format!("{}_{{{}}}", word(stem), subscripts.join(",")) }
+    let (stem, subscripts) = subscripted(text);
+    let subscripts: Vec<String> = subscripts.into_iter().map(word).collect();
+    if subscripts.is_empty() { word(stem) } else { format!("{}_{{{}}}", word(stem), subscripts.join(",")) }
 }
 
 fn math(tree: &Tree) -> String {
-    let bare = |tree: &Tree| math(tree.unbracketed());
     match tree {
+        Tree::Number(digits) if digits.contains('e') => format!("\\text{{{digits}}}"),
         Tree::Number(digits) => digits.to_string(),
         Tree::Name(text) => name(text),
         Tree::Brackets(inner) => brackets(math(inner)),
-        Tree::Power(parts) => format!("{{{}}}^{{{}}}", math(&parts[0]), bare(&parts[1])),
+        Tree::Power(parts) => format!("{{{}}}^{{{}}}", operand(&parts[0]), math(parts[1].unbracketed())),
         Tree::Sum(terms) => {
             let term = |(at, (negative, term)): (usize, &(bool, Tree))| {
                 format!("{}{}", [["", "-"], [" + ", " - "]][at.min(1)][usize::from(*negative)], math(term))
             };
             terms.iter().enumerate().map(term).collect()
         }
-        Tree::Product(factors) => {
-            let side = |below: bool, part: &dyn Fn(&Tree) -> String| {
-                let own: Vec<&Tree> =
-                    factors.iter().filter(|factor| factor.0 == below).map(|factor| &factor.1).collect();
-                if let [only] = own[..] {
-                    part(only)
-                } else {
-                    own.into_iter().map(math).collect::<Vec<_>>().join("\\,")
-                }
+        Tree::Product(factors) => match sides(factors) {
+            [above, below] if below.is_empty() => product(&above),
+            both => fraction(&both),
+        },
+        Tree::Condition("not", inner) => format!("\\neg {}", operand(&inner[0])),
+        Tree::Condition(sign, operands) => {
+            let sign = match *sign {
+                "and" => "\\wedge",
+                "or" => "\\vee",
+                "<=" => "\\le",
+                ">=" => "\\ge",
+                "!=" => "\\ne",
+                other => other,
             };
-            match [false, true].map(|below| side(below, &bare)) {
-                [above, below] if below.is_empty() => above,
-                [above, below] if above.len().max(below.len()) <= MAX_STACKED => {
-                    format!("\\frac{{{above}}}{{{below}}}")
-                }
-                [_, below] => format!("{} \\mathbin{{/}} {}", side(false, &math), brackets(below)),
-            }
+            operands.iter().map(math).collect::<Vec<_>>().join(&format!(" {sign} "))
         }
-        Tree::Call(function, arguments) => match (*function, &arguments.iter().map(math).collect::<Vec<_>>()[..]) {
-            ("sqrt", [inner]) if inner.len() <= MAX_STACKED => format!("\\sqrt{{{inner}}}"),
-            ("sqrt", [inner]) => format!("({inner})^{{1/2}}"),
-            ("exp", [inner]) => format!("e^{{{inner}}}"),
-            ("factorial", [inner]) => format!(
-                "{}!",
-                if matches!(arguments[0], Tree::Sum(_)) { brackets(inner.clone()) } else { inner.clone() }
-            ),
-            ("prod", [term, counter, first, last]) => format!("\\prod_{{{counter}={first}}}^{{{last}}} {term}"),
-            (_, all) => format!("{}({})", name(function), all.join(", ")),
+        Tree::Call(function, arguments) => match (*function, &arguments[..]) {
+            ("sqrt", [inner]) => match math(inner) {
+                inner if inner.len() <= MAX_STACKED => format!("\\sqrt{{{inner}}}"),
+                inner => format!("({inner})^{{1/2}}"),
+            },
+            ("exp", [inner]) => format!("e^{{{}}}", math(inner)),
+            ("factorial", [inner]) => operand(inner) + "!",
+            ("prod", [term, counter, first, last]) => {
+                let term = if matches!(term, Tree::Sum(_)) { operand(term) } else { math(term) };
+                format!("\\prod_{{{}={}}}^{{{}}} {term}", math(counter), math(first), math(last))
+            }
+            _ => format!("{}({})", name(function), arguments.iter().map(math).collect::<Vec<_>>().join(", ")),
         },
     }
+}
+
+fn product(factors: &[&Tree]) -> String {
+    let factor = |(at, own): (usize, &&Tree)| {
+        let times = if own.starts_with_digit() { " \\cdot " } else { "\\," };
+        let text =
+            if matches!(own, Tree::Call("prod", _)) && at + 1 < factors.len() { operand(own) } else { math(own) };
+        if at == 0 { text } else { times.to_owned() + &text }
+    };
+    factors.iter().enumerate().map(factor).collect()
+}
+
+fn fraction(sides: &[Vec<&Tree>; 2]) -> String {
+    let [above, below] =
+        sides.each_ref().map(|side| if let [only] = side[..] { math(only.unbracketed()) } else { product(side) });
+    if above.len().max(below.len()) <= MAX_STACKED {
+        return format!("\\frac{{{above}}}{{{below}}}");
+    }
+    let needs_brackets = matches!(sides[0][..], [Tree::Brackets(_)] | [.., Tree::Call("prod", _)]);
+    format!("{} \\mathbin{{/}} {}", if needs_brackets { brackets(above) } else { above }, brackets(below))
+}
+
+fn operand(tree: &Tree) -> String {
+    if tree.is_open_ended() { brackets(math(tree)) } else { math(tree) }
 }
 
 fn brackets(inner: String) -> String {
@@ -166,5 +193,30 @@ fn brackets(inner: String) -> String {
         format!("\\left({inner}\\right)")
     } else {
         format!("({inner})")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::formula;
+
+    #[test]
+    fn typesetting_keeps_the_meaning() {
+        for (text, expected) in [
+            ("lambda1*(1 - p)/(a + b)", r"\frac{\lambda _{1}\,(1 - p)}{a + b}"),
+            ("2*3^(n - 1)", r"2 \cdot {3}^{n - 1}"),
+            ("factorial(2*n)", r"(2\,n)!"),
+            ("exp(a)^n", "{(e^{a})}^{n}"),
+            ("prod(k + 1, k, 1, n)*c", r"(\prod_{k=1}^{n} (k + 1))\,c"),
+            ("if(n <= 2 or k != 1, 1e-30, 3)", r"\mathit{if}(n \le 2 \vee k \ne 1, \text{1e-30}, 3)"),
+        ] {
+            assert_eq!(formula(text), expected);
+        }
+    }
+
+    #[test]
+    fn fractions_too_long_to_stack_keep_their_brackets_at_any_depth() {
+        let text = "(".repeat(80) + "a" + &" + b)/c".repeat(80);
+        assert!(formula(&text).ends_with(r" + b) \mathbin{/} (c) + b) \mathbin{/} (c)"));
     }
 }

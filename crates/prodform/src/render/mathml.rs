@@ -1,6 +1,8 @@
 //! The derivation as HTML with MathML.
 
-use super::infix::Tree;
+use prodform_draw::escaped;
+
+use super::infix::{Tree, sides, subscripted};
 use crate::report::{Report, StepLine};
 
 /// From alpha to omega. The empty name stands for the final sigma.
@@ -51,11 +53,6 @@ fn section(title: &str, mut lines: impl Iterator<Item = String>) -> String {
     format!("<section><h3>{}</h3>{body}{rest}</section>", prose(title))
 }
 
-fn escaped(text: &str) -> String {
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
-    text.replace(char::is_control, "\u{FFFD}")
-}
-
 /// What stands between backticks is set as code.
 fn prose(text: &str) -> String {
     let part = |(position, part): (usize, &str)| match position % 2 {
@@ -97,14 +94,10 @@ fn enclosed(pieces: Vec<String>, exponent: Option<&str>) -> Vec<String> {
     pieces
 }
 
-fn sides<'a>(factors: &'a [(bool, Tree<'a>)]) -> [Vec<&'a Tree<'a>>; 2] {
-    [false, true].map(|below| factors.iter().filter(|own| own.0 == below).map(|own| &own.1).collect())
-}
-
 fn width(tree: &Tree) -> usize {
     match tree {
         Tree::Number(_) | Tree::Name(_) => 1,
-        Tree::Call(_, arguments) => 1 + arguments.iter().map(width).sum::<usize>(),
+        Tree::Call(_, arguments) | Tree::Condition(_, arguments) => 1 + arguments.iter().map(width).sum::<usize>(),
         Tree::Sum(terms) => terms.iter().map(|own| width(&own.1)).sum(),
         Tree::Product(factors) => {
             sides(factors).map(|side| side.into_iter().map(width).sum()).into_iter().max().unwrap_or(0)
@@ -151,11 +144,9 @@ fn sign(position: usize, is_negative: bool) -> String {
 
 /// What goes before a factor: a dot where digits might run together.
 fn times(position: usize, factor: &Tree) -> &'static str {
-    match factor {
-        _ if position == 0 => "",
-        Tree::Number(_) => r#"<mo form="infix">⋅</mo>"#,
-        Tree::Power(parts) => times(position, &parts[0]),
-        Tree::Call("factorial", inner) if inner.len() == 1 => times(position, &inner[0]),
+    match position {
+        0 => "",
+        _ if factor.starts_with_digit() => r#"<mo form="infix">⋅</mo>"#,
         _ => THIN_SPACE,
     }
 }
@@ -172,13 +163,12 @@ fn word(word: &str) -> String {
     }
 }
 
-/// `lambda12` is a letter with a subscript, and so is `x_a`.
 fn name(text: &str) -> String {
-    let Some((at, _)) = text.char_indices().skip(1).find(|&(_, c)| c == '_' || c.is_ascii_digit()) else {
-        return word(text);
-    };
-    let (stem, rest) = text.split_at(at);
-    let subscripts: Vec<String> = rest.strip_prefix('_').unwrap_or(rest).split('_').map(word).collect();
+    let (stem, subscripts) = subscripted(text);
+    if subscripts.is_empty() {
+        return word(stem);
+    }
+    let subscripts: Vec<String> = subscripts.into_iter().map(word).collect();
     format!("<msub>{}<mrow>{}</mrow></msub>", word(stem), subscripts.join("<mo>,</mo>"))
 }
 
@@ -192,10 +182,7 @@ fn brackets(inner: &str) -> String {
 
 /// In brackets, unless what follows it cannot be taken for a part of it.
 fn operand(tree: &Tree) -> String {
-    match tree {
-        Tree::Sum(_) | Tree::Product(_) | Tree::Power(_) | Tree::Call("prod" | "exp", _) => brackets(&math(tree)),
-        _ => math(tree),
-    }
+    if tree.is_open_ended() { brackets(&math(tree)) } else { math(tree) }
 }
 
 fn math(tree: &Tree) -> String {
@@ -226,6 +213,18 @@ fn math(tree: &Tree) -> String {
                 format!("<mfrac><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>")
             }
         },
+        Tree::Condition("not", inner) => format!("<mo>¬</mo>{}", operand(&inner[0])),
+        Tree::Condition(sign, operands) => {
+            let sign = match *sign {
+                "and" => "∧",
+                "or" => "∨",
+                "<=" => "≤",
+                ">=" => "≥",
+                "!=" => "≠",
+                other => other,
+            };
+            operands.iter().map(math).collect::<Vec<_>>().join(&operator(&escaped(sign)))
+        }
         Tree::Call(function, arguments) => match (*function, &arguments[..]) {
             ("sqrt", [inner]) => format!("<msqrt>{}</msqrt>", math(inner)),
             ("exp", [inner]) => format!("<msup><mi>e</mi><mrow>{}</mrow></msup>", math(inner)),
@@ -261,6 +260,7 @@ mod tests {
             ("exp(a)^n", "pow{(pow{ea})}{n}"),
             ("prod(k + 1, k, 1, n)*c", "(∏k=1}{n(k+1))c"),
             ("a<b", "a&lt;b"),
+            ("if(n <= 2 and not k = 1, 1e-30, 3)", "if(n≤2∧¬(k=1),1e-30,3)"),
         ] {
             assert_eq!(outline(text), expected);
         }

@@ -12,5 +12,5 @@ mod terminal;
 
 pub use export::{matlab, sympy};
 pub use latex::latex;
-pub use layout::table;
-pub use terminal::{number, optional, text};
+pub use layout::{number, optional, table};
+pub use terminal::{is_approximate, text};

@@ -4,8 +4,8 @@ use std::fmt::{self, Write};
 
 use prodform_analysis::rounded;
 
-use super::layout::{table, wrapped};
-use super::terminal::{MAX_ROWS, SUMMARY_ROWS, findings, number};
+use super::layout::{MAX_ROWS, largest, leads, number, remainder, titled, wrapped};
+use super::terminal::findings;
 use crate::report::{ClassReport, ComponentReport, HalfWidths, Map, Report, SimulationReport};
 
 /// A component's name, its estimates and their half-widths.
@@ -34,30 +34,6 @@ fn row<T, const N: usize>(name: &str, both: [&T; 2], columns: impl Fn(&T) -> [Op
 
 fn paired<'a, T>(values: &'a Map<T>, half_widths: &'a Map<T>) -> impl Iterator<Item = (&'a str, [&'a T; 2])> {
     values.iter().zip(half_widths.iter()).map(|((name, value), (_, half_width))| (name, [value, half_width]))
-}
-
-fn titled(out: &mut dyn Write, titles: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> fmt::Result {
-    let rows: Vec<_> = std::iter::once(titles.iter().map(|&title| title.into()).collect()).chain(rows).collect();
-    if rows.len() == 1 {
-        return Ok(());
-    }
-    writeln!(out)?;
-    table(out, &rows)
-}
-
-/// All of a short list, or else the largest few with a line that says so.
-fn largest<T>(
-    out: &mut dyn Write,
-    mut all: Vec<T>,
-    size: impl Fn(&T) -> f64,
-    what: [&str; 2],
-) -> Result<Vec<T>, fmt::Error> {
-    if all.len() > MAX_ROWS {
-        write!(out, "\nThe {SUMMARY_ROWS} {} of {} {} (--json lists all)", what[0], all.len(), what[1])?;
-        all.sort_by(|a, b| size(b).total_cmp(&size(a)));
-        all.truncate(SUMMARY_ROWS);
-    }
-    Ok(all)
 }
 
 pub fn simulation(report: &Report, run: &SimulationReport, out: &mut dyn Write) -> fmt::Result {
@@ -127,18 +103,20 @@ fn stations(report: &Report, half_widths: &HalfWidths, shown: &[Shown], out: &mu
     let rows =
         chains.map(|(name, both)| row(name, both, |own| [Some(own.mean), Some(own.throughput), own.response_time]));
     titled(out, &["class", "jobs", "throughput", "response or cycle time"], rows)?;
+    remainder(out, system.classes.len())?;
     system.bottleneck.iter().try_for_each(|name| writeln!(out, "\nBottleneck: {name}"))
 }
 
 fn marginals(shown: &[Shown], out: &mut dyn Write) -> fmt::Result {
     let listed = || shown.iter().filter(|own| !own.1[0].marginal.is_empty());
-    let Some(width) = listed().map(|own| own.0.chars().count()).max() else { return Ok(()) };
-    writeln!(out, "\nMarginals")?;
-    for (name, [values, half_widths]) in listed() {
+    if listed().next().is_some() {
+        writeln!(out, "\nMarginals")?;
+    }
+    for ((_, [values, half_widths]), lead) in listed().zip(leads(listed().map(|own| own.0))) {
         let entries = paired(&values.marginal, &half_widths.marginal).zip(1..).map(|((state, both), count)| {
             format!("{state}: {}{}", interval(*both[0], *both[1]), if count < values.marginal.len() { "," } else { "" })
         });
-        wrapped(out, &format!("  {name:width$}  "), entries.collect::<Vec<_>>().iter().map(String::as_str))?;
+        wrapped(out, &lead, entries.collect::<Vec<_>>().iter().map(String::as_str))?;
     }
     Ok(())
 }

@@ -2,13 +2,9 @@
 
 use std::fmt::{self, Write};
 
-use super::layout::table;
-use super::terminal::{MAX_ROWS, number, optional, verdict_words};
+use super::layout::{MAX_ROWS, number, optional, remainder, table, titled};
+use super::terminal::{is_approximate, verdict_words};
 use crate::report::{ComponentReport, Report, SystemReport};
-
-fn heading(titles: &[&str]) -> Vec<Vec<String>> {
-    vec![titles.iter().map(|&title| title.into()).collect()]
-}
 
 pub fn stations(
     system: &SystemReport,
@@ -16,11 +12,10 @@ pub fn stations(
     count: usize,
     out: &mut dyn Write,
 ) -> fmt::Result {
-    writeln!(out)?;
     if shown.len() < count {
-        writeln!(out, "The {} fullest of {count} stations (--json lists all)", shown.len())?;
+        write!(out, "\nThe {} fullest of {count} stations (--json lists all)", shown.len())?;
     }
-    let mut rows = heading(&["station", "mean", "utilisation", "throughput", "response", "residence", "to exit"]);
+    let mut rows = Vec::new();
     let row = |name: String, values: [Option<f64>; 6]| std::iter::once(name).chain(values.map(optional)).collect();
     for (name, own, station) in shown.iter().filter_map(|&(name, own)| Some((name, own, own.station.as_ref()?))) {
         let (response, residence) = (station.response_time, station.residence_time);
@@ -42,18 +37,13 @@ pub fn stations(
             rows.push(row(format!("  {name}"), values));
         }
     }
-    table(out, &rows)?;
-    if !system.classes.is_empty() {
-        let mut rows = heading(&["class", "jobs", "throughput", "bounds", "response or cycle time"]);
-        rows.extend(system.classes.iter().take(MAX_ROWS).map(|(name, own)| {
-            let bounds = own
-                .throughput_bounds
-                .map_or(String::new(), |[low, high]| format!("{} to {}", number(low), number(high)));
-            vec![name.into(), number(own.mean), number(own.throughput), bounds, optional(own.response_time)]
-        }));
-        writeln!(out)?;
-        table(out, &rows)?;
-    }
+    titled(out, &["station", "mean", "utilisation", "throughput", "response", "residence", "to exit"], rows)?;
+    let classes = system.classes.iter().take(MAX_ROWS).map(|(name, own)| {
+        let bounds = own.throughput_bounds.map_or(String::new(), |bounds| bounds.map(number).join(" to "));
+        vec![name.into(), number(own.mean), number(own.throughput), bounds, optional(own.response_time)]
+    });
+    titled(out, &["class", "jobs", "throughput", "bounds", "response or cycle time"], classes)?;
+    remainder(out, system.classes.len())?;
     system.bottleneck.iter().try_for_each(|name| writeln!(out, "\nBottleneck: {name}"))
 }
 
@@ -80,8 +70,8 @@ pub fn study(report: &Report, out: &mut dyn Write) -> fmt::Result {
         let own = columns(&step.report);
         let cells =
             titles.iter().map(|(title, _)| optional(own.iter().find(|cell| cell.0 == *title).and_then(|cell| cell.1)));
-        let is_approximate = step.report.accuracy.as_ref().is_some_and(|accuracy| accuracy.approximate);
-        let verdict = verdict_words(step.report.verdict).to_owned() + if is_approximate { ", approximate" } else { "" };
+        let caveat = if step.report.accuracy.as_ref().is_some_and(is_approximate) { ", approximate" } else { "" };
+        let verdict = verdict_words(step.report.verdict).to_owned() + caveat;
         rows.push([number(step.value), verdict].into_iter().chain(cells).collect());
     }
     writeln!(out, "\nStudy (--json has the whole report of each step)")?;

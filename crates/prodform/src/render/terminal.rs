@@ -5,21 +5,14 @@ use std::fmt::{self, Write};
 use prodform_analysis::rounded;
 
 use super::derivation::{explanation, formulas};
-use super::layout::{table, wrapped};
+use super::layout::{MAX_ROWS, SUMMARY_ROWS, largest, leads, number, optional, table, titled, wrapped};
 use super::simulation::simulation;
 use super::stations::{stations, study};
-use crate::report::{ComponentReport, Report, Verdict, Verification};
+use crate::report::{Accuracy, ComponentReport, Report, Verdict, Verification};
 
-/// Longer lists are cut to [`SUMMARY_ROWS`].
-pub const MAX_ROWS: usize = 24;
-pub const SUMMARY_ROWS: usize = 10;
-
-pub fn number(value: f64) -> String {
-    if value.is_finite() { rounded(value, 6) } else { "infinite".into() }
-}
-
-pub fn optional(value: Option<f64>) -> String {
-    value.map_or(String::new(), number)
+/// Whether numbers need a label: they come from an approximation, or their error could show in the digits printed.
+pub fn is_approximate(accuracy: &Accuracy) -> bool {
+    accuracy.approximate || accuracy.measures > 1e-8
 }
 
 pub fn verdict_words(verdict: Verdict) -> &'static str {
@@ -39,8 +32,7 @@ pub fn text(report: &Report, out: &mut dyn Write) -> fmt::Result {
     if let Some(run) = &report.simulation {
         return simulation(report, run, out);
     }
-    if let Some(accuracy) = report.accuracy.as_ref().filter(|accuracy| accuracy.approximate || accuracy.measures > 1e-8)
-    {
+    if let Some(accuracy) = report.accuracy.as_ref().filter(|own| is_approximate(own)) {
         writeln!(out, "Numbers: approximate, with a relative error of about {:.0e}", accuracy.measures)?;
     }
     if let Some(sizes) = &report.lumping {
@@ -159,11 +151,6 @@ fn listing(out: &mut dyn Write, lead: &str, values: &crate::Map<f64>) -> fmt::Re
     wrapped(out, lead, entries.iter().enumerate().map(|(at, entry)| if at == last { entry.trim_end() } else { entry }))
 }
 
-fn leads(shown: &[(&str, &ComponentReport)]) -> Vec<String> {
-    let width = shown.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    shown.iter().map(|(name, _)| format!("  {name:width$}  ")).collect()
-}
-
 fn factors(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Write) -> fmt::Result {
     if shown.iter().all(|(_, own)| own.shape.is_none()) {
         return Ok(());
@@ -176,7 +163,7 @@ fn factors(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn Wr
         Some(constant) => writeln!(out, "\nFactors (divide their product by G, where log G = {})", number(constant))?,
         None => writeln!(out, "\nFactors (not normalised)")?,
     }
-    for ((_, own), lead) in shown.iter().zip(leads(shown)) {
+    for ((_, own), lead) in shown.iter().zip(leads(shown.iter().map(|own| own.0))) {
         match (&own.factor, &own.shape) {
             (Some(formula), _) => wrapped(out, &lead, formula.split_inclusive(';').map(str::trim))?,
             (None, Some(_)) if !own.weights.is_empty() => listing(out, &lead, &own.weights)?,
@@ -191,16 +178,10 @@ fn components(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn
     let (count, is_summary) = (report.components.len(), shown.len() < report.components.len());
     if shown.iter().any(|(_, own)| own.mean.is_some()) {
         let total: f64 = report.components.iter().filter_map(|(_, own)| own.mean).sum();
-        match is_summary {
-            true => writeln!(
-                out,
-                "\nThe {} fullest of {count} components (all means add up to {}; --json lists all)",
-                shown.len(),
-                number(total)
-            )?,
-            false => writeln!(out)?,
+        if is_summary {
+            let (shown, total) = (shown.len(), number(total));
+            write!(out, "\nThe {shown} fullest of {count} components (all means add up to {total}; --json lists all)")?;
         }
-        let heading = ["component", "mean", "variance", "utilisation"].map(String::from).to_vec();
         let row = |(name, own): &(&str, &ComponentReport)| {
             let mean = if own.means.is_empty() {
                 optional(own.mean)
@@ -209,7 +190,7 @@ fn components(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn
             };
             vec![name.to_string(), mean, optional(own.variance), optional(own.utilisation)]
         };
-        table(out, &std::iter::once(heading).chain(shown.iter().map(row)).collect::<Vec<_>>())?;
+        titled(out, &["component", "mean", "variance", "utilisation"], shown.iter().map(row))?;
     }
     Ok(())
 }
@@ -222,7 +203,10 @@ fn marginals(report: &Report, shown: &[(&str, &ComponentReport)], out: &mut dyn 
             "\nMarginals{}",
             if is_summary { format!(" of {} of the {count} components", shown.len()) } else { String::new() }
         )?;
-        shown.iter().zip(leads(shown)).try_for_each(|((_, own), lead)| listing(out, &lead, &own.marginal))?;
+        shown
+            .iter()
+            .zip(leads(shown.iter().map(|own| own.0)))
+            .try_for_each(|((_, own), lead)| listing(out, &lead, &own.marginal))?;
     }
     Ok(())
 }
@@ -232,34 +216,22 @@ fn populations(report: &Report, out: &mut dyn Write) -> fmt::Result {
     if report.components.iter().all(|(_, own)| own.copies.is_none_or(|copies| copies < 2)) {
         return Ok(());
     }
-    let mut shown: Vec<_> = report.populations.iter().collect();
-    writeln!(out)?;
-    if shown.len() > MAX_ROWS {
-        shown.sort_by(|a, b| b.1.total_cmp(a.1));
-        shown.truncate(SUMMARY_ROWS);
-        writeln!(out, "The {SUMMARY_ROWS} fullest of {} states", report.populations.len())?;
-    }
-    let rows = shown.into_iter().map(|(name, mean)| vec![name.into(), number(*mean)]);
-    table(out, &std::iter::once(vec!["state".into(), "mean population".into()]).chain(rows).collect::<Vec<_>>())
+    let shown = largest(out, report.populations.iter().collect(), |own| *own.1, ["fullest", "states"])?;
+    titled(out, &["state", "mean population"], shown.into_iter().map(|(name, mean)| vec![name.into(), number(*mean)]))
 }
 
 fn actions(report: &Report, out: &mut dyn Write) -> fmt::Result {
     let source = if report.throughputs.is_empty() { &report.rates } else { &report.throughputs };
     let mut shown: Vec<_> = source.iter().collect();
-    if shown.is_empty() {
-        return Ok(());
-    }
-    writeln!(out)?;
     if shown.len() > MAX_ROWS {
         shown.select_nth_unstable_by(SUMMARY_ROWS, |a, b| b.1.total_cmp(a.1));
         shown.truncate(SUMMARY_ROWS);
         shown.sort_by(|a, b| b.1.total_cmp(a.1).then(a.0.cmp(b.0)));
-        writeln!(out, "The {SUMMARY_ROWS} busiest of {} actions", source.len())?;
+        write!(out, "\nThe {SUMMARY_ROWS} busiest of {} actions", source.len())?;
     }
     let find =
         |map: &crate::Map<f64>, name: &str| optional(map.iter().find(|entry| entry.0 == name).map(|entry| *entry.1));
-    let heading = ["action", "throughput", "reversed rate"].map(String::from).to_vec();
     let rows =
         shown.iter().map(|&(name, _)| vec![name.into(), find(&report.throughputs, name), find(&report.rates, name)]);
-    table(out, &std::iter::once(heading).chain(rows).collect::<Vec<_>>())
+    titled(out, &["action", "throughput", "reversed rate"], rows)
 }

@@ -19,6 +19,7 @@ const MAX_POINTS: usize = 1_000_000;
 #[derive(Clone, Debug, Default)]
 pub struct Grid {
     pub(super) axes: Vec<(String, Vec<Rational>)>,
+    pub(super) kept: Vec<String>,
     part: Option<Range<usize>>,
 }
 
@@ -62,12 +63,19 @@ impl Grid {
         Ok(Self { part: None, ..self })
     }
 
+    /// Keeps only these measures, as [`crate::Sweep::select`] does, but the others are never held and do not count
+    /// towards the limit on the table. Each may be a list with commas. With none, all are kept.
+    #[must_use]
+    pub fn keep<N: Into<String>>(self, measures: impl IntoIterator<Item = N>) -> Self {
+        Self { kept: measures.into_iter().map(Into::into).collect(), ..self }
+    }
+
     /// Only the points with these numbers, so that several machines can share a sweep.
     #[must_use]
     pub fn part(&self, points: Range<usize>) -> Self {
         let Range { start, end } = self.points();
         let within = |number: usize| start.saturating_add(number).min(end);
-        Self { axes: self.axes.clone(), part: Some(within(points.start)..within(points.end)) }
+        Self { part: Some(within(points.start)..within(points.end)), ..self.clone() }
     }
 
     /// The number of points. With no parameter there is one: the model as it stands.

@@ -9,6 +9,7 @@ use plotters::element::{Circle, Cross, EmptyElement, PathElement, Text};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use plotters::style::{Color, FontTransform, IntoFont, RGBColor, WHITE};
 use prodform_analysis::rounded;
+use prodform_draw::label_text;
 
 use super::{Sweep, SweepRow};
 use crate::error::{Error, ErrorKind};
@@ -53,7 +54,7 @@ impl Sweep {
         else {
             return Err(Error::new(ErrorKind::Value, "there is nothing to plot, since no point has an answer"));
         };
-        let title = if let [only] = columns[..] { plain(&self.measures[only]) } else { String::new() };
+        let title = if let [only] = columns[..] { label_text(&self.measures[only]) } else { String::new() };
         let title = title + if self.rows.iter().any(|row| row.approximate) { " (approximate)" } else { "" };
         self.draw(&mut text, &curves, across, up, &title)
             .map_err(|error| Error::new(ErrorKind::Value, format!("cannot draw the plot: {error}")))?;
@@ -86,7 +87,10 @@ impl Sweep {
             let label: Vec<_> =
                 (columns.len() > 1).then(|| self.measures[column].clone()).into_iter().chain(settings).collect();
             let value = |row: &SweepRow| row.measures.get(column).copied().flatten().filter(|value| value.is_finite());
-            Curve { label: plain(&label.join(", ")), points: rows.iter().map(|&(x, row)| (x, value(row))).collect() }
+            Curve {
+                label: label_text(&label.join(", ")),
+                points: rows.iter().map(|&(x, row)| (x, value(row))).collect(),
+            }
         };
         Ok(columns.iter().flat_map(|&column| groups.iter().map(move |group| curve(column, group))).collect())
     }
@@ -141,7 +145,7 @@ impl Sweep {
         chart.draw_series([PathElement::new([(0.0, 1.0), (0.0, 0.0), (1.0, 0.0)], INK)])?;
         let (centred, middle) = (font(17).pos(Pos::new(HPos::Center, VPos::Center)), chart.backend_coord(&(0.5, 0.5)));
         page.draw_text(
-            &plain(self.parameters.first().map_or("", String::as_str)),
+            &label_text(self.parameters.first().map_or("", String::as_str)),
             &centred,
             (middle.0, SIZE.1 as i32 - 18),
         )?;
@@ -171,14 +175,6 @@ impl Sweep {
         }
         Ok(page.present()?)
     }
-}
-
-/// Without what XML cannot hold, and not too long. The back end escapes the rest.
-fn plain(text: &str) -> String {
-    text.chars()
-        .take(60)
-        .map(|c| if c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}') { ' ' } else { c })
-        .collect()
 }
 
 /// The range of the values with a margin, and never so narrow that rounding would look like a trend.

@@ -1,5 +1,8 @@
 //! The numbers of a report, each under one name such as `P.mean`.
 
+use super::unknown_measure;
+use crate::error::Error;
+use crate::render::is_approximate;
 use crate::report::{Map, Report};
 
 impl Report {
@@ -7,13 +10,28 @@ impl Report {
     /// `P.mean`, `P.marginal.0`, `a.throughput`, `a.rate`, `Busy.population`, `CPU.batch.mean` or `system.mean`.
     pub fn scalars(&self) -> Map<f64> {
         let mut found = Vec::new();
-        self.visit_scalars(&mut |parts, value| found.push((parts.join("."), value)));
+        self.visit_scalars(&mut |name, value| found.push((name.to_owned(), value)));
         Map::new(found)
     }
 
-    /// Each name comes in the parts that dots will join.
-    pub(super) fn visit_scalars(&self, visit: &mut impl FnMut(&[&str], f64)) {
-        let mut add = |parts: &[&str], value: Option<f64>| value.into_iter().for_each(|value| visit(parts, value));
+    /// `None` if there is no answer, or the measure has no value.
+    pub(super) fn scalar(&self, wanted: &str) -> Result<Option<f64>, Error> {
+        let mut found = None;
+        self.visit_scalars(&mut |name, value| found = (name == wanted).then_some(value).or(found));
+        if found.is_none() && self.answered && self.measures.get(wanted).is_none() {
+            return Err(unknown_measure(wanted, self.scalars().iter().map(|own| own.0)));
+        }
+        Ok(found)
+    }
+
+    pub(super) fn visit_scalars(&self, visit: &mut impl FnMut(&str, f64)) {
+        let mut name = String::with_capacity(64);
+        let mut add = |parts: &[&str], value: Option<f64>| {
+            let Some(value) = value else { return };
+            name.clear();
+            parts.iter().for_each(|part| name.extend([".", part]));
+            visit(&name[1..], value);
+        };
         if !self.answered {
             return;
         }
@@ -52,7 +70,7 @@ impl Report {
     pub(super) fn caveat(&self) -> Option<String> {
         match &self.accuracy {
             Some(own) if self.answered => {
-                own.approximate.then(|| format!("approximate, with a relative error of about {:.0e}", own.measures))
+                is_approximate(own).then(|| format!("approximate, with a relative error of about {:.0e}", own.measures))
             }
             _ if self.answered => None,
             _ => Some(self.findings.last().map_or(&self.method, |finding| &finding.message).clone()),

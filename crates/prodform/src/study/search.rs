@@ -17,6 +17,7 @@ const PRECISION: f64 = 1e-12;
 const ROUNDING: f64 = 1e-13;
 /// How many points are tried in a given range, or on either side of the parameter's value.
 const PROBES: i32 = 32;
+/// How far a whole number is sought.
 const MAX_COUNT: f64 = 10_000.0;
 
 /// What [`Model::find`] looks for.
@@ -51,7 +52,16 @@ struct Point {
     /// Whether it is unstable, or its measure is at least the target. `None` if that is not known.
     is_beyond: Option<bool>,
     measure: f64,
+    /// How approximate the measure is.
     caveat: Option<String>,
+    /// The component that is unstable.
+    overloaded: Option<String>,
+}
+
+impl Point {
+    fn aside(&self) -> String {
+        self.caveat.as_ref().map_or(String::new(), |own| format!(" ({own})"))
+    }
 }
 
 struct Search<'a> {
@@ -153,12 +163,16 @@ impl Search<'_> {
             self.parameter,
             tried.len()
         );
-        Ok(Threshold { format: 1, parameter: self.parameter.clone(), value: None, between: None, message })
+        Ok(self.threshold(None, None, message))
+    }
+
+    fn threshold(&self, value: Option<f64>, between: Option<[f64; 2]>, message: String) -> Threshold {
+        Threshold { format: 1, parameter: self.parameter.clone(), value, between, message }
     }
 
     /// With the error, if the model is invalid there.
     fn point(&self, at: f64) -> Result<(Point, Option<Error>), Error> {
-        let unknown = Point { at, is_beyond: None, measure: f64::NAN, caveat: None };
+        let unknown = Point { at, is_beyond: None, measure: f64::NAN, caveat: None, overloaded: None };
         let value = Rational::simplest_near(at, 1e-15).unwrap_or(Rational::ZERO);
         let report = match self.model.solve_at([Assignment { name: self.parameter.clone(), value }], &self.settings) {
             Ok(report) => report,
@@ -170,17 +184,17 @@ impl Search<'_> {
                 Point {
                     is_beyond: ((report.answered && report.verdict != Verdict::Undecided) || is_unstable.is_some())
                         .then_some(!report.answered),
-                    caveat: is_unstable.and_then(|own| own.component.clone()),
+                    overloaded: is_unstable.and_then(|own| own.component.clone()),
                     ..unknown
                 }
             }
             Goal::Target(name, target) => {
                 let measure = report.scalar(name)?;
                 Point {
-                    at,
                     is_beyond: measure.map(|own| own >= *target),
                     measure: measure.unwrap_or(f64::NAN),
                     caveat: report.caveat(),
+                    ..unknown
                 }
             }
         };
@@ -240,14 +254,7 @@ impl Search<'_> {
             Goal::Target(measure, target) => format!("{measure} = {target} at {name} = {at}"),
             Goal::Saturation => String::new(),
         };
-        let message = message + &point.caveat.as_ref().map_or(String::new(), |own| format!(" ({own})"));
-        Ok(Threshold {
-            format: 1,
-            parameter: name.clone(),
-            value: (!is_flat).then_some(point.at),
-            between: None,
-            message,
-        })
+        Ok(self.threshold((!is_flat).then_some(point.at), None, message + &point.aside()))
     }
 
     fn found(&self, [within, beyond]: [Point; 2]) -> Result<Threshold, Error> {
@@ -262,18 +269,13 @@ impl Search<'_> {
             rounded(middle, (middle.abs() / width).log10().clamp(2.0, 12.0) as usize).parse().unwrap_or(middle)
         };
         let [from, to] = [&within, &beyond].map(|own| rounded(own.at, 9));
-        let caveat = beyond.caveat.as_deref();
+        let subject = beyond.overloaded.as_deref().unwrap_or("the model");
         let message = match self.goal {
             Goal::Saturation if is_sharp => {
-                format!(
-                    "{} saturates at {name} = {value}, and is stable just {} it",
-                    caveat.unwrap_or("the model"),
-                    if within.at < beyond.at { "below" } else { "above" }
-                )
+                let side = if within.at < beyond.at { "below" } else { "above" };
+                format!("{subject} saturates at {name} = {value}, and is stable just {side} it")
             }
-            Goal::Saturation => {
-                format!("{} is stable at {name} = {from}, and unstable at {name} = {to}", caveat.unwrap_or("the model"))
-            }
+            Goal::Saturation => format!("{subject} is stable at {name} = {from}, and unstable at {name} = {to}"),
             Goal::Target(measure, target) => {
                 let is_met = is_sharp
                     && beyond.measure - within.measure <= if *target == 0.0 { 1e-6 } else { 1e-3 * target.abs() };
@@ -286,17 +288,11 @@ impl Search<'_> {
                 } else {
                     format!("{measure} goes from {below} at {name} = {from} to {above} at {name} = {to}")
                 };
-                outcome + &caveat.map_or(String::new(), |own| format!(" ({own})"))
+                outcome + &beyond.aside()
             }
         };
         let between = Some([within.at.min(beyond.at), within.at.max(beyond.at)]);
-        Ok(Threshold {
-            format: 1,
-            parameter: name.clone(),
-            value: (is_sharp || self.is_discrete).then_some(value),
-            between,
-            message,
-        })
+        Ok(self.threshold((is_sharp || self.is_discrete).then_some(value), between, message))
     }
 }
 

@@ -7,7 +7,6 @@ use prodform_analysis::map_all;
 use prodform_model::Assignment;
 use serde::Serialize;
 
-use super::unknown_measure;
 use crate::error::{Error, ErrorKind};
 use crate::render::{number, optional, table};
 use crate::report::Map;
@@ -63,10 +62,8 @@ impl Model {
             ));
         }
         let report = self.solve_at([], &settings)?;
-        let (value, noise) = (
-            report.scalar(measure)?,
-            report.accuracy.as_ref().filter(|own| !own.approximate).map_or(0.0, |own| own.measures),
-        );
+        let value = report.scalar(measure)?;
+        let noise = report.accuracy.as_ref().filter(|own| !own.approximate).map_or(0.0, |own| own.measures);
         let exact_values = self.with_instance(&self.source.assignments, |instance| {
             Ok(Vec::from_iter(
                 parameters
@@ -101,19 +98,6 @@ impl Model {
             note: report.caveat(),
             parameters: Map::new(found),
         })
-    }
-}
-
-impl crate::Report {
-    /// `None` if there is no answer, or the measure has no value.
-    pub(super) fn scalar(&self, name: &str) -> Result<Option<f64>, Error> {
-        let all = self.scalars();
-        match all.get(name) {
-            None if self.answered && self.measures.get(name).is_none() => {
-                Err(unknown_measure(name, all.iter().map(|own| own.0)))
-            }
-            found => Ok(found.copied()),
-        }
     }
 }
 

@@ -1,14 +1,15 @@
 //! Solving a model at every point of a grid.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use prodform_analysis::map_all;
 use prodform_model::{Assignment, Interner};
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::{Grid, unknown_measure};
 use crate::error::{Error, ErrorKind};
-use crate::{Model, Settings, Verdict};
+use crate::{Model, Report, Settings, Verdict};
 
 /// The most numbers in the table.
 const MAX_CELLS: usize = 50_000_000;
@@ -48,7 +49,7 @@ impl Model {
     /// The table includes as many states of each marginal as [`Settings::states`] says.
     ///
     /// # Errors
-    /// If the model lacks a parameter of the grid, is invalid at every point, or the table would be too large.
+    /// If the model lacks a parameter or measure of the grid, is invalid at every point, or the table would be too large.
     pub fn sweep(&self, grid: &Grid, settings: &Settings) -> Result<Sweep, Error> {
         self.sweep_with_progress(grid, settings, &|_| {})
     }
@@ -64,75 +65,100 @@ impl Model {
         progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Sweep, Error> {
         let parameters = grid.axes.iter().map(|axis| self.known_parameter(&axis.0)).collect::<Result<_, _>>()?;
-        let (settings, points, done) = (settings.for_study(), grid.points(), AtomicUsize::new(0));
+        let (settings, points) = (settings.for_study(), grid.points());
+        let solve = |point: usize| {
+            let values = grid.values(point).map(|(name, value)| Assignment { name: name.into(), value: value.clone() });
+            self.solve_at(values, &settings)
+        };
+        let wanted = grid.kept.iter().flat_map(|list| listed(list).chain([list.as_str()])).collect();
+        let (done, is_too_large) = (AtomicUsize::new(0), AtomicBool::new(false));
         let batch = (points.len() / 64).clamp(1, 64);
         let solve_batch = |number: usize| {
-            let (mut table, first) = (Table::default(), points.start + number * batch);
-            for point in first..points.end.min(first + batch) {
-                let values =
-                    grid.values(point).map(|(name, value)| Assignment { name: name.into(), value: value.clone() });
-                table.add(grid.values(point).map(|own| own.1.to_f64()).collect(), self.solve_at(values, &settings));
+            let (mut table, first) = (Table::new(&wanted), points.start + number * batch);
+            for point in (first..points.end.min(first + batch)).take_while(|_| !is_too_large.load(Ordering::Relaxed)) {
+                table.add(grid.values(point).map(|own| own.1.to_f64()).collect(), solve(point));
                 if table.names.count() * points.len() > MAX_CELLS {
-                    return Err(Error::new(
-                        ErrorKind::Limit,
-                        format!("the table would have more than {MAX_CELLS} numbers; use fewer points"),
-                    ));
+                    is_too_large.store(true, Ordering::Relaxed);
                 }
                 progress(done.fetch_add(1, Ordering::Relaxed) + 1);
             }
-            Ok((
-                table.error,
-                Sweep {
-                    format: 1,
-                    parameters: Vec::new(),
-                    measures: table.names.texts().map(String::from).collect(),
-                    rows: table.rows,
-                },
-            ))
+            table.finish()
         };
         let batches = map_all(0..points.len().div_ceil(batch), points.len() > 1, solve_batch);
-        let (errors, parts): (Vec<_>, Vec<_>) = batches.into_iter().collect::<Result<_, Error>>()?;
+        if is_too_large.into_inner() {
+            let message = format!("the table would have more than {MAX_CELLS} numbers; use fewer points or measures");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        let (parts, errors): (Vec<_>, Vec<_>) = batches.into_iter().unzip();
         let sweep = Sweep { parameters, ..Sweep::concat(parts) };
         let is_hopeless = grid.is_whole() && sweep.rows.iter().all(|row| row.verdict.is_none());
-        errors.into_iter().flatten().find(|_| is_hopeless).map_or(Ok(sweep), Err)
+        match errors.into_iter().flatten().next() {
+            Some(error) if is_hopeless => Err(error),
+            _ if grid.kept.is_empty() => Ok(sweep),
+            _ => in_order(sweep, &grid.kept, |row| solve(points.start + row)),
+        }
     }
 }
 
-#[derive(Default)]
-struct Table {
-    names: Interner<usize>,
-    rows: Vec<SweepRow>,
-    error: Option<Error>,
+fn listed(list: &str) -> impl Iterator<Item = &str> {
+    list.split(',').map(str::trim)
 }
 
-impl Table {
-    fn add(&mut self, parameters: Vec<f64>, outcome: Result<crate::Report, Error>) {
-        let mut row = SweepRow {
-            parameters,
-            verdict: None,
-            measures: vec![None; self.names.count()],
-            approximate: false,
-            note: None,
-        };
+/// The columns as the `lists` name them. If one is missing, a row is solved again to tell what measures there are.
+fn in_order(sweep: Sweep, lists: &[String], solve: impl Fn(usize) -> Result<Report, Error>) -> Result<Sweep, Error> {
+    let is_known = |name: &str| sweep.measures.iter().any(|own| own == name);
+    // A comma separates names, unless it is part of one.
+    let names: Vec<&str> = lists
+        .iter()
+        .flat_map(|list| if is_known(list) { vec![list.as_str()] } else { listed(list).collect() })
+        .collect();
+    let answered = sweep.rows.iter().position(|row| row.note.is_none() || row.approximate);
+    match names.iter().find(|name| !is_known(name)).zip(answered) {
+        Some((name, row)) => Err(unknown_measure(name, solve(row)?.scalars().iter().map(|own| own.0))),
+        None => sweep.select(&names),
+    }
+}
+
+/// The rows of one batch.
+struct Table<'a> {
+    /// Empty if all measures are.
+    wanted: &'a FxHashSet<&'a str>,
+    names: Interner<usize>,
+    rows: Vec<SweepRow>,
+    first_error: Option<Error>,
+}
+
+impl<'a> Table<'a> {
+    fn new(wanted: &'a FxHashSet<&'a str>) -> Self {
+        Self { wanted, names: Interner::default(), rows: Vec::new(), first_error: None }
+    }
+
+    fn add(&mut self, parameters: Vec<f64>, outcome: Result<Report, Error>) {
+        let measures = vec![None; self.names.count()];
+        let mut row = SweepRow { parameters, verdict: None, measures, approximate: false, note: None };
         match outcome {
             Ok(report) => {
-                let mut name = String::with_capacity(64);
-                report.visit_scalars(&mut |parts, value| {
-                    name.clear();
-                    parts.iter().for_each(|part| name.extend([".", part]));
-                    let column = self.names.intern(&name[1..]);
-                    row.measures.resize(self.names.count(), None);
-                    row.measures[column] = Some(value);
+                report.visit_scalars(&mut |name, value| {
+                    if self.wanted.is_empty() || self.wanted.contains(name) {
+                        let column = self.names.intern(name);
+                        row.measures.resize(self.names.count(), None);
+                        row.measures[column] = Some(value);
+                    }
                 });
                 (row.verdict, row.note) = (Some(report.verdict), report.caveat());
                 row.approximate = report.answered && row.note.is_some();
             }
             Err(error) => {
                 row.note = Some(error.message().into());
-                self.error.get_or_insert(error);
+                self.first_error.get_or_insert(error);
             }
         }
         self.rows.push(row);
+    }
+
+    fn finish(self) -> (Sweep, Option<Error>) {
+        let measures = self.names.texts().map(String::from).collect();
+        (Sweep { format: 1, parameters: Vec::new(), measures, rows: self.rows }, self.first_error)
     }
 }
 

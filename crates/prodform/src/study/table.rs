@@ -1,6 +1,6 @@
 //! A sweep as text and as CSV.
 
-use std::fmt::{self, Write};
+use std::fmt;
 
 use prodform_analysis::rounded;
 
@@ -77,13 +77,8 @@ impl fmt::Display for Sweep {
         };
         table(out, &std::iter::once(heading).chain(self.rows.iter().map(line)).collect::<Vec<_>>())?;
         if columns.len() < self.measures.len() {
-            write!(
-                out,
-                "\n{} of {} measures; --show picks others, and --csv has all",
-                columns.len(),
-                self.measures.len()
-            )?;
-            out.write_char('\n')?;
+            let (shown, all) = (columns.len(), self.measures.len());
+            writeln!(out, "\n{shown} of {all} measures; --show picks others, and --csv has all")?;
         }
         Ok(())
     }
