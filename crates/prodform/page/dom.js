@@ -27,9 +27,22 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** What stands on this page for the options of the command line that messages name. */
+const CONTROLS = {
+  "--set": "Parameters",
+  "--approximate": "Allow approximations",
+  "--component": "the menu of the drawing",
+};
+
+function code(text) {
+  const option = text.match(/^--[a-z-]+/)?.[0];
+  const where = CONTROLS[option] ? `on this page, ${CONTROLS[option]}` : "only on the command line";
+  return [html("code", {}, text), option && ` (${where})`];
+}
+
 /** What stands between backticks is set as code. */
 export function prose(text) {
-  return text.split("`").map((part, position) => (position % 2 ? html("code", {}, part) : part));
+  return text.split("`").map((part, position) => (position % 2 ? code(part) : part));
 }
 
 export const sentence = (text) => prose(text.charAt(0).toUpperCase() + text.slice(1));

@@ -3,6 +3,11 @@
 import { byId, card, fill, html, number } from "./dom.js";
 import { VERDICTS, isApproximate } from "./verdict.js";
 
+/** As the server allows for the lists that it sends. */
+const MAX_ROWS = 200;
+
+const abridged = (what) => html("p", { class: "muted" }, `${what}. The JSON report has all.`);
+
 /** A row is its name and then numbers or words. Columns with nothing in them are left out. */
 function table(headings, rows) {
   const texts = rows.map((row) => row.map((cell) => (typeof cell === "string" ? cell : number(cell))));
@@ -40,7 +45,10 @@ function stations(rows) {
     return [row(station.name, station), ...visiting.map(([name, own]) => row(`    ${name}`, own))];
   };
   const headings = ["station", "mean", "utilisation", "throughput", "response", "residence", "to exit"];
-  return table(headings, rows.flatMap(withClasses));
+  const detailed = rows.flatMap(withClasses);
+  if (detailed.length <= MAX_ROWS) return table(headings, detailed);
+  const totals = rows.map((own) => row(own.name, own));
+  return [table(headings, totals), abridged("The classes at each station are left out")];
 }
 
 function classes(system) {
@@ -48,7 +56,9 @@ function classes(system) {
   const row = ([name, own]) => [name, own.mean, own.throughput, bounds(own), own.response_time];
   const headings = ["class", "jobs", "throughput", "bounds", "response or cycle time"];
   const bottleneck = system.bottleneck && html("p", { class: "muted" }, `Bottleneck: ${system.bottleneck}`);
-  return [table(headings, Object.entries(system.classes ?? {}).map(row)), bottleneck];
+  const all = Object.entries(system.classes ?? {});
+  const note = all.length > MAX_ROWS && abridged(`The first ${MAX_ROWS} of ${all.length}`);
+  return [table(headings, all.slice(0, MAX_ROWS).map(row)), note, bottleneck];
 }
 
 function study(rows) {
@@ -84,8 +94,8 @@ export function showMeasures(summary) {
   const badge = isApproximate(summary.accuracy) && "approximate";
   const section = (title, { rows, count }, which, render) => {
     const content = count > 0 && render(rows);
-    const note = `The ${rows.length} ${which} of ${count}. The JSON report has all.`;
-    return content && card(title, badge, content, count > rows.length && html("p", { class: "muted" }, note));
+    const note = count > rows.length && abridged(`The ${rows.length} ${which} of ${count}`);
+    return content && card(title, badge, content, note);
   };
   const named = (rows) =>
     table(

@@ -12,8 +12,9 @@ export const VERDICTS = {
   "no-equilibrium": "No equilibrium",
 };
 
-/** The same rule as on the terminal. */
-export const isApproximate = (accuracy) => Boolean(accuracy && (accuracy.approximate || accuracy.measures > 1e-8));
+/** The same rule as on the terminal. An infinite error arrives as `null`. */
+export const isApproximate = (accuracy) =>
+  Boolean(accuracy && (accuracy.approximate || (accuracy.measures ?? Infinity) > 1e-8));
 
 export function findings(list) {
   const item = ({ message, kind }) => html("li", {}, prose(message), " ", html("small", {}, `[${kind}]`));

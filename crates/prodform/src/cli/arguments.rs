@@ -63,7 +63,7 @@ pub struct Convert {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Target {
+pub enum Target {
     Pf,
     Processes,
     Jmva,
@@ -98,7 +98,13 @@ impl Convert {
     /// `None` if the output's extension names no format.
     pub fn format(&self) -> Option<Format> {
         let by_extension = |path: &PathBuf| Target::from_str(path.extension()?.to_str()?, true).ok();
-        Some(match self.to.or(self.output.as_ref().map_or(Some(Target::Pf), by_extension))? {
+        self.to.or(self.output.as_ref().map_or(Some(Target::Pf), by_extension)).map(Target::format)
+    }
+}
+
+impl Target {
+    pub fn format(self) -> Format {
+        match self {
             Target::Pf => Format::Pf,
             Target::Processes => Format::Processes,
             Target::Jmva => Format::Jmva,
@@ -110,7 +116,7 @@ impl Convert {
             Target::Lab => Format::PrismLabels,
             Target::Mtx => Format::MatrixMarket,
             Target::Gpmif => Format::Gpmif,
-        })
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod stations;
 
 use prodform_draw::Graph;
 use prodform_model::{ErrorKind, Instance, ModelError, did_you_mean};
+use prodform_pepa::System;
 
 use crate::error::Error;
 use crate::model::Model;
@@ -60,6 +61,21 @@ impl Model {
             findings.explain(&mut graph, component);
             Ok(Drawing(graph))
         })
+    }
+
+    /// The components or stations that [`Self::draw`] can be asked for. A net has none.
+    ///
+    /// # Errors
+    /// If the system of a PEPA model cannot be written out.
+    pub fn drawable(&self) -> Result<Vec<String>, Error> {
+        match (&self.inner.network, &self.inner.net, &self.inner.pepa) {
+            (Some(network), ..) => Ok(network.station_names.texts().map(String::from).collect()),
+            (_, Some(_), _) => Ok(Vec::new()),
+            (.., Some(terms)) => self.with_instance(&self.source.assignments, |instance| {
+                Ok(System::new(instance, terms)?.0.components.iter().map(|own| own.name.clone()).collect())
+            }),
+            _ => Ok(self.inner.components.iter().map(|own| own.name.clone()).collect()),
+        }
     }
 }
 

@@ -1,8 +1,10 @@
 //! Pictures of PEPA models.
 
+use std::collections::BTreeSet;
+
 use prodform_draw::{Line, Stroke};
+use prodform_model::ModelError;
 use prodform_model::pepa::Pepa;
-use prodform_model::{ActionId, ModelError};
 use prodform_pepa::{Component, System};
 
 use super::sketch::{MAX_EDGES, Sketch, number};
@@ -27,11 +29,10 @@ fn cooperations(sketch: &mut Sketch, system: &System) -> Result<(), ModelError> 
         let lines = [name.into()].into_iter().chain(sketch.own_actions(alone.map(|team| team.action).collect()));
         sketch.add_component(&own.name, lines.collect())?;
     }
-    let mut within: Vec<(usize, ActionId)> = Vec::new();
+    let mut within = BTreeSet::new();
     for team in &teams {
         for &member in team.members.iter().filter(|&&member| system.components[member].shares_within(team.action)) {
-            if !within.contains(&(member, team.action)) {
-                within.push((member, team.action));
+            if within.insert((member, team.action)) {
                 sketch.join(member, member, Stroke::Undirected, Some(sketch.action(team.action)))?;
             }
         }

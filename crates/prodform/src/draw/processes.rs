@@ -1,5 +1,7 @@
 //! Pictures of cooperating processes.
 
+use std::collections::BTreeSet;
+
 use prodform_draw::{Line, Node, Shape, Stroke};
 use prodform_model::{ActionId, ComponentId, Model, ModelError, SectionMode, State, Target, evaluate};
 
@@ -17,18 +19,22 @@ pub fn draw(sketch: &mut Sketch) -> Result<(), ModelError> {
         let lines = [name.into()].into_iter().chain(sketch.own_actions(alone.collect())).collect();
         sketch.add_component(name, lines)?;
     }
-    for action in model.action_ids() {
+    // For each action: whether it is taken at a rate of its own, and the actions that pass it on.
+    let mut origins = vec![(false, BTreeSet::new()); model.action_names.count()];
+    for rule in model.component_ids().flat_map(|id| model.rules_of(id)) {
+        origins[rule.action.index()].0 |= !rule.passive;
+        if let Some(then) = rule.then {
+            origins[then.index()].1.insert(rule.action);
+        }
+    }
+    for (action, (is_timed, causes)) in model.action_ids().zip(origins) {
         let members = members(model, action);
         if members.len() < 2 {
             continue;
         }
-        let rules = || model.action(action).senders.iter().flat_map(|&sender| model.rules_of(sender));
-        if rules().any(|rule| rule.action == action && !rule.passive) {
+        if is_timed {
             sketch.cooperation(&members, sketch.action(action), Stroke::Arrow)?;
         }
-        let mut causes: Vec<_> = rules().filter(|rule| rule.then == Some(action)).map(|rule| rule.action).collect();
-        causes.sort_unstable();
-        causes.dedup();
         for cause in causes {
             let line = sketch.action(action);
             let text = format!("{} → {}", model.action_names.text(cause), line.text);

@@ -178,6 +178,17 @@ test("names stay text", async (t) => {
   assert.equal(await page.evaluate(() => window.ran), undefined);
 });
 
+test("options that findings name are explained, and tables stay short", async (t) => {
+  const page = await visit(t, browser, server);
+  const closed = (jobs, classes) =>
+    `station A ps time 1\nstation B ps time 2\nfor c in 1..${classes} { jobs ${jobs} of C[c] }`;
+  await page.fill("#text", closed(100, 6));
+  await shows(page, "#verdict li", "--approximate (on this page, Allow approximations)");
+  await page.fill("#text", "station A ps time 0.001\nfor c in 1..300 { arrivals 1 of C[c] -> A }");
+  await shows(page, "#measures", "The first 200 of 300");
+  assert.equal(await page.locator("#measures tbody tr").count(), 201);
+});
+
 test("a long computation can be stopped", async (t) => {
   const page = await visit(t, browser, server);
   await page.fill("#text", (await example("finite-buffers.pf")).replaceAll(/n < \d/g, "n < 1000"));

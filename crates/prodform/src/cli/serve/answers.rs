@@ -1,12 +1,13 @@
 //! The questions that the page asks, and their answers in JSON.
 
 use clap::ValueEnum;
-use prodform::{Error, Format, Grid, Model, Settings, Source, Sweep};
+use prodform::{Error, Grid, Model, Settings, Source, Sweep};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::summary::{Rows, Summary};
 use super::text;
+use crate::arguments::Target;
 
 const MAX_SLIDERS: usize = 100;
 /// How many measures a sweep's plot shows if none is chosen.
@@ -110,7 +111,7 @@ impl Request {
     fn solve(&self) -> Result<String, Fault> {
         let model = self.model()?;
         let report = model.solve(&self.settings())?;
-        let drawable = text::components(&self.name, &self.text, &self.set).unwrap_or_default();
+        let drawable = model.drawable().unwrap_or_default();
         Ok(serde_json::to_string(&Summary::new(&report, &model.parameters(), &drawable))?)
     }
 
@@ -167,27 +168,20 @@ impl Request {
 
     fn export(&self) -> Result<String, Fault> {
         let no_formulas = || Fault::new("the model has no formulas to export");
-        let format = match self.format.as_str() {
-            "json" => return Ok(serde_json::to_string_pretty(&self.model()?.solve(&self.settings())?)?),
-            "derivation" => return Ok(serde_json::to_string_pretty(&self.derivation()?)?),
-            "csv" => return Ok(self.table(&Grid::default())?.to_csv()),
-            "latex" => return Ok(self.derivation()?.to_latex()),
-            "sympy" => return self.derivation()?.to_sympy().ok_or_else(no_formulas),
-            "matlab" => return self.derivation()?.to_matlab().ok_or_else(no_formulas),
-            "svg" => return Ok(self.drawing()?.to_svg()),
-            "dot" => return Ok(self.drawing()?.to_dot()),
-            "processes" => Format::Processes,
-            "pepa" => Format::Pepa,
-            "jmva" => Format::Jmva,
-            "pmif" => Format::Pmif,
-            "gpmif" => Format::Gpmif,
-            "pnml" => Format::Pnml,
-            "tra" => Format::PrismTransitions,
-            "sta" => Format::PrismStates,
-            "lab" => Format::PrismLabels,
-            "mtx" => Format::MatrixMarket,
-            other => return Err(Fault::new(format!("there is no format `{other}`"))),
-        };
-        Ok(self.model()?.convert(format)?)
+        Ok(match self.format.as_str() {
+            "json" => serde_json::to_string_pretty(&self.model()?.solve(&self.settings())?)?,
+            "derivation" => serde_json::to_string_pretty(&self.derivation()?)?,
+            "csv" => self.table(&Grid::default())?.to_csv(),
+            "latex" => self.derivation()?.to_latex(),
+            "sympy" => self.derivation()?.to_sympy().ok_or_else(no_formulas)?,
+            "matlab" => self.derivation()?.to_matlab().ok_or_else(no_formulas)?,
+            "svg" => self.drawing()?.to_svg(),
+            "dot" => self.drawing()?.to_dot(),
+            other => {
+                let unknown = |_| Fault::new(format!("there is no format `{other}`"));
+                let target = Target::from_str(other, false).map_err(unknown)?;
+                self.model()?.convert(target.format())?
+            }
+        })
     }
 }

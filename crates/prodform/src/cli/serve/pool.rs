@@ -97,7 +97,9 @@ impl Pool {
                     Err(RecvTimeoutError::Timeout) if Instant::now() < deadline && !is_abandoned() => {}
                     Err(_) => {
                         let seconds = self.time_limit.as_secs();
-                        return Ok(exceeded(&format!("the time limit of {seconds} s; `--time-limit` raises it")));
+                        return Ok(exceeded(&format!(
+                            "the time limit of {seconds} s; `prodform serve --time-limit` raises it"
+                        )));
                     }
                 }
             }
@@ -114,7 +116,10 @@ impl Pool {
         }
         child.stderr.take().map(|mut stderr| stderr.read_to_string(&mut complaint)).transpose()?;
         if complaint.contains("memory allocation") {
-            return Ok(exceeded(&format!("the memory limit of {} MiB; `--memory-limit` raises it", self.memory_limit)));
+            return Ok(exceeded(&format!(
+                "the memory limit of {} MiB; `prodform serve --memory-limit` raises it",
+                self.memory_limit
+            )));
         }
         Ok(Response::refusal(Status::Failed, &format!("the computation ended with {status}. {}", complaint.trim())))
     }

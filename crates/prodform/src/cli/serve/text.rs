@@ -1,10 +1,10 @@
-//! Work on the text in the editor: opening a file, listing its components, and following a repair.
+//! Work on the text in the editor: opening a file, and following a repair.
 
 use std::ops::Range;
 
 use prodform::{Error, Source};
-use prodform_formats::{Notation, decode, read, read_assignment, recognise, translate};
-use prodform_model::{Assignment, Instance, ModelError};
+use prodform_formats::{decode, read, read_assignment, translate};
+use prodform_model::ModelError;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -27,27 +27,6 @@ pub fn translation(text: &str) -> Option<String> {
     translate(text).ok().flatten()
 }
 
-fn assignments(values: &[(String, String)]) -> Result<Vec<Assignment>, ModelError> {
-    values.iter().map(|(name, value)| read_assignment(name, value)).collect()
-}
-
-/// The components whose states can be drawn. A report lists none unless it has numbers for them.
-pub fn components(name: &str, text: &str, values: &[(String, String)]) -> Result<Vec<String>, ModelError> {
-    let likely = if name.to_lowercase().ends_with(".pepa") { Notation::Pepa } else { Notation::Pf };
-    let assignments = assignments(values)?;
-    let (_, model) = recognise(translation(text).as_deref().unwrap_or(text), &assignments, likely)?;
-    Ok(match (&model.network, &model.net, &model.pepa) {
-        (Some(network), ..) => network.station_names.texts().map(String::from).collect(),
-        (_, Some(_), _) => Vec::new(),
-        (.., Some(terms)) => {
-            let instance = Instance::new(&model, &assignments)?;
-            let (system, _) = prodform_pepa::System::new(&instance, terms)?;
-            system.components.iter().map(|own| own.name.clone()).collect()
-        }
-        _ => model.components.iter().map(|own| own.name.clone()).collect(),
-    })
-}
-
 /// The text without the definitions that a repair `replaces`, and with its `lines` at the end.
 pub fn repaired(
     text: &str,
@@ -56,7 +35,8 @@ pub fn repaired(
     lines: &[String],
 ) -> Result<String, ModelError> {
     let mut text = translation(text).unwrap_or_else(|| text.into());
-    let model = read(&text, &assignments(values)?)?;
+    let assignments: Result<Vec<_>, _> = values.iter().map(|(name, value)| read_assignment(name, value)).collect();
+    let model = read(&text, &assignments?)?;
     let replaced = model.parameters.iter().filter(|own| replaces.iter().any(|name| name == model.names.text(own.name)));
     let mut spans: Vec<_> = replaced.map(|own| own.span.start as usize..own.span.end as usize).collect();
     spans.sort_by_key(|span| std::cmp::Reverse(span.start));
