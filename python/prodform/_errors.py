@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ._options import in_python
+
 
 class Error(Exception):
     """Bad input. `str` gives the full diagnostic, with the line quoted."""
@@ -57,6 +59,9 @@ _KINDS: dict[str, type[Error]] = {
 
 def from_native(kind: str, message: str, help: str | None, position: tuple[int, int] | None, diagnostic: str) -> Error:
     """Called by the compiled module."""
+    if help is not None:
+        before, shown, after = diagnostic.rpartition(help)
+        diagnostic, help = before + in_python(shown) + after, in_python(help)
     error = _KINDS.get(kind, Error)(diagnostic.removeprefix("error: "))
     error.message, error.help = message, help
     error.line, error.column = position or (None, None)

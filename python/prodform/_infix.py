@@ -10,14 +10,15 @@ from typing import Literal
 from ._errors import UnsupportedError
 
 _OPERATORS = frozenset("+-*/^(),")
-_TOKEN = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?|[^\s+\-*/^(),<>=]+|\S", re.ASCII)
+_COMPARISONS = ("<", "<=", "=", "!=", ">=", ">")
+_TOKEN = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?|[<>!]=|[^\s+\-*/^(),<>=]+|\S", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Tree:
     """Sums and products are flat, so that a long formula is not a deep tree."""
 
-    kind: Literal["number", "name", "call", "sum", "negative", "product", "reciprocal", "power"]
+    kind: Literal["number", "name", "call", "sum", "negative", "product", "reciprocal", "power", "condition"]
     text: str = ""
     parts: tuple[Tree, ...] = ()
 
@@ -49,6 +50,23 @@ class _Reader:
             parts.append(Tree("negative" if is_sum else "reciprocal", parts=(part,)) if inverted else part)
         return first if len(parts) == 1 else Tree("sum" if is_sum else "product", parts=tuple(parts))
 
+    def joined(self, word: str, operand: Callable[[], Tree]) -> Tree:
+        parts = [operand()]
+        while self.take(word):
+            parts.append(operand())
+        return parts[0] if len(parts) == 1 else Tree("condition", word, tuple(parts))
+
+    def enclosed(self) -> Tree:
+        """What may stand in brackets: a sum, or a condition such as the speed of a station may have."""
+        return self.joined("or", lambda: self.joined("and", self.comparison))
+
+    def comparison(self) -> Tree:
+        if self.take("not"):
+            return Tree("condition", "not", (self.comparison(),))
+        left = self.sum()
+        sign = next(filter(self.take, _COMPARISONS), None)
+        return left if sign is None else Tree("condition", sign, (left, self.sum()))
+
     def sum(self) -> Tree:
         first = Tree("negative", parts=(self.product(),)) if self.take("-") else self.product()
         return self.chain(first, self.product, is_sum=True)
@@ -62,7 +80,7 @@ class _Reader:
 
     def atom(self) -> Tree:
         if self.take("("):
-            inner = self.sum()
+            inner = self.enclosed()
             self.require(self.take(")"))
             return inner
         self.require(bool(self.tokens) and self.tokens[-1] not in _OPERATORS)
@@ -71,8 +89,8 @@ class _Reader:
             return Tree("number", word)
         if not self.take("("):
             return Tree("name", word)
-        arguments = [self.sum()]
+        arguments = [self.enclosed()]
         while self.take(","):
-            arguments.append(self.sum())
+            arguments.append(self.enclosed())
         self.require(self.take(")"))
         return Tree("call", word, tuple(arguments))

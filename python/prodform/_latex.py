@@ -105,6 +105,7 @@ def _product(factors: list[Tree]) -> str:
 
 
 def _math(tree: Tree) -> str:
+    _require(tree.kind != "condition")
     parts, simple = tree.parts, ("number", "name")
     match tree.kind, tree.text, len(parts):
         case "number", digits, _:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import _html
 from ._errors import InvalidValueError, needs
 from ._latex import display
+from ._options import in_python
 from ._result import Result
 from ._symbolic import Formulas, to_sympy
 
@@ -25,10 +26,15 @@ class Finding:
     """A reason for the verdict, or a caveat on the numbers."""
 
     kind: str
+    """A fixed word such as `passive-not-enabled`."""
     message: str
+    """The finding in words."""
     component: str | None = None
+    """The component concerned."""
     action: str | None = None
+    """The action concerned."""
     state: str | None = None
+    """The state of the component, written as in its marginal."""
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,31 @@ class Component:
     """The measures of a process, a station or a place, named as in the JSON report. A mean may be infinite."""
 
     mean: float | None = None
+    """Of its first index, if it has one."""
     variance: float | None = None
+    """Likewise."""
     utilisation: float | None = None
+    """The probability that the index is positive, or the busy share of a station's servers."""
     throughput: float | None = None
+    """Of a station: services completed per unit time."""
     response_time: float | None = None
+    """Of a station: the mean time of one visit."""
     residence_time: float | None = None
+    """Of a station: the mean time of all visits, per arrival or cycle."""
     time_to_exit: float | None = None
+    """Of a station: the mean time from arriving there to leaving the network."""
     load: float | None = None
+    """Of an unbounded component: what must be below 1."""
     shape: str | None = None
+    """How the factor was found, such as `birth-death`."""
     factor: str | None = None
+    """The factor, where it has a short form."""
     marginal: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """The probabilities of the states nearest zero."""
     tail: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """For each value of the index, the probability of a greater one."""
     classes: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict, repr=False)
+    """Of a station: the measures of each class."""
 
 
 def _known(kind: type[Finding | Component], data: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,7 +74,7 @@ def _known(kind: type[Finding | Component], data: Mapping[str, Any]) -> dict[str
 
 
 def findings(data: Mapping[str, Any]) -> list[Finding]:
-    return [Finding(**_known(Finding, own)) for own in data["findings"]]
+    return [Finding(**_known(Finding, own | {"message": in_python(own["message"])})) for own in data["findings"]]
 
 
 class Report(Result):
@@ -67,22 +86,31 @@ class Report(Result):
         self.verdict: str = data["verdict"]
         """`product-form`, `conditional`, `no-product-form`, `undecided` or `no-equilibrium`."""
         self.method: str = data["method"]
+        """What established the verdict, and what produced the numbers."""
         self.answered: bool = data["answered"]
         """Whether there are numbers for every component, or formulas."""
         self.findings: list[Finding] = findings(data)
+        """Reasons and caveats."""
         self.missing: list[str] = data.get("missing", [])
         """The parameters and functions without a value."""
         self.measures: Mapping[str, float | None] = data["measures"]
+        """The named measures."""
         self.throughputs: Mapping[str, float] = data["throughputs"]
+        """How often each action happens per unit time."""
         self.rates: Mapping[str, float] = data["rates"]
         """The reversed rate of each shared action."""
         self.populations: Mapping[str, float] = data.get("populations", {})
+        """For a PEPA model, the mean number of components in each state."""
         self.free: Mapping[str, float] = data.get("free", {})
         """The values found for the free parameters."""
         self.system: Mapping[str, Any] | None = data.get("system")
+        """For a network of stations, the measures of the whole."""
         self.accuracy: Mapping[str, Any] | None = data.get("accuracy")
+        """Error estimates, if there are numbers."""
         self.verification: Mapping[str, Any] | None = data.get("verification")
+        """From `Model.verify`: whether the check `passed`, and its `residual`."""
         self.simulation: Mapping[str, Any] | None = data.get("simulation")
+        """From `Model.simulate`: the length of the run, and the `half_widths` of the intervals."""
         self.approximate: bool = bool(self.accuracy and self.accuracy["approximate"])
         """Whether the numbers are approximate or simulated. `accuracy` has their error."""
 

@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from . import _html
+from ._options import in_python
 
 
 class Result:
     """Holds plain data in the layout of the JSON report, but with infinities kept. So it pickles as it is."""
 
     def __init__(self, data: dict[str, Any], text: str = "") -> None:
-        self._data, self._text = data, text
+        self._data, self._text = data, in_python(text)
 
     def to_dict(self) -> dict[str, Any]:
         """Exactly the JSON report, in which an infinite number is `None`."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._errors import InvalidValueError, needs
+from ._options import in_python
 from ._report import Finding, findings
 from ._result import Result
 
@@ -36,9 +37,10 @@ class Sensitivities(Result):
     def __init__(self, data: dict[str, Any], text: str) -> None:
         super().__init__(data, text)
         self.measure: str = data["measure"]
+        """The name of the measure."""
         self.value: float | None = data["value"]
         """The measure's value, if the model has an answer."""
-        self.note: str | None = data["note"]
+        self.note: str | None = data["note"] and in_python(data["note"])
         """Why it has none, or how approximate it is."""
         self.derivatives: dict[str, float | None] = self._column("derivative")
         """For a whole number such as a capacity, it is the change when that grows by one."""
@@ -66,6 +68,7 @@ class Threshold(Result):
     def __init__(self, data: dict[str, Any], text: str) -> None:
         super().__init__(data, text)
         self.parameter: str = data["parameter"]
+        """The name of the parameter."""
         self.value: float | None = data["value"]
         """The value found, if any."""
         self.between: tuple[float, float] | None = data["between"]

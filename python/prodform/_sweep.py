@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _html, _native
 from ._errors import InvalidValueError, needs
+from ._options import in_python
 from ._result import Result
 from ._results import Drawing
 
@@ -38,7 +39,7 @@ class Sweep(Result):
     @property
     def notes(self) -> list[str | None]:
         """For each point, why it has no numbers, or how approximate they are."""
-        return [row["note"] for row in self._data["rows"]]
+        return [row["note"] and in_python(row["note"]) for row in self._data["rows"]]
 
     def __len__(self) -> int:
         return len(self._data["rows"])
@@ -90,11 +91,11 @@ class Sweep(Result):
 
     def __repr__(self) -> str:
         ends, summary = self._excerpt()
-        return f"{_native.sweep_text(ends._data)}[{summary}]"
+        return f"{in_python(_native.sweep_text(ends._data))}[{summary}]"
 
     def _repr_html_(self) -> str:
         ends, summary = self._excerpt()
-        rows = zip(ends._data["rows"], ends.verdicts, strict=True)
-        cells = ([*row["parameters"], verdict, *row["measures"], row["note"]] for row, verdict in rows)
+        rows = zip(ends._data["rows"], ends.verdicts, ends.notes, strict=True)
+        cells = ([*row["parameters"], verdict, *row["measures"], note] for row, verdict, note in rows)
         heading = [*ends.parameters, "verdict", *ends.measures, "note"]
         return _html.block(_html.table(heading, cells), _html.paragraph(summary))

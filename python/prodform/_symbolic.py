@@ -13,6 +13,7 @@ from ._infix import Tree, parse
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
+    from sympy.logic.boolalg import Boolean
 
 _FUNCTIONS = {
     "sqrt": "sqrt",
@@ -25,6 +26,8 @@ _FUNCTIONS = {
     "max": "Max",
     "factorial": "factorial",
 }
+_COMPARISONS = {"<": "Lt", "<=": "Le", "=": "Eq", "!=": "Ne", ">=": "Ge", ">": "Gt"}
+_CONNECTIVES = {"and": "And", "or": "Or", "not": "Not"}
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,11 @@ class Formulas:
     factors: dict[str, dict[str, Expr]]
     """For each component, its factor in each set of states."""
     means: dict[str, Expr]
+    """For each component whose mean has a formula."""
     utilisations: dict[str, Expr]
+    """Likewise."""
     throughputs: dict[str, Expr]
+    """For each action whose throughput has a short formula."""
 
     def in_parameters(self, expression: Expr) -> Expr:
         """The expression with the definitions that it uses written out."""
@@ -74,7 +80,20 @@ def to_sympy(data: Mapping[str, Any]) -> Formulas:
     with needs("sympy"):
         import sympy
 
+    def truth(tree: Tree) -> Boolean:
+        """A number is true unless it is zero."""
+        if tree.kind != "condition":
+            return sympy.Ne(build(tree), 0)
+        if tree.text in _CONNECTIVES:
+            return getattr(sympy, _CONNECTIVES[tree.text])(*map(truth, tree.parts))
+        return getattr(sympy, _COMPARISONS[tree.text])(*map(build, tree.parts))
+
     def build(tree: Tree) -> Expr:
+        if tree.kind == "condition":
+            return sympy.Piecewise((1, truth(tree)), (0, True))
+        if (tree.kind, tree.text, len(tree.parts)) == ("call", "if", 3):
+            condition, yes, no = tree.parts
+            return sympy.Piecewise((build(yes), truth(condition)), (build(no), True))
         parts = [build(part) for part in tree.parts]
         match tree.kind:
             case "number":

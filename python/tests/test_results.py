@@ -109,3 +109,24 @@ def test_every_example_converts(path: Path) -> None:
 def test_a_name_is_a_symbol_whatever_python_or_sympy_means_by_it(name: str) -> None:
     model = prodform.loads(f"P(n) = (e, 0.1).P(n+1)\nP(n) = (d, {name}).P(n-1) for n > 0\nP(0)")
     assert model.derive().to_sympy().loads == [1 / (10 * sympy.Symbol(name))]
+
+
+def test_a_speed_with_conditions_keeps_its_values() -> None:
+    speed = "if(n < 2 or not n != 4, 1, 3) + (n >= 3 and n <= 3) + 1e-30"
+    report = prodform.loads(f"station A ps speed {speed} time 1\narrivals 1/2 -> A").derive()
+    assert report._repr_latex_() is None
+    product = report.to_sympy().factors["A"]["n_A >= 0"].atoms(sympy.Product).pop()
+    assert [product.function.subs("n", n) - sympy.Rational(1, 10**30) for n in range(1, 6)] == [1, 3, 4, 1, 3]
+
+
+def test_advice_is_in_the_terms_of_python() -> None:
+    model = prodform.load(ROOT / "examples/finite-buffers.pf").with_settings(max_states=6)
+    report, sweep = model.solve(), model.sweep(λ=[1])
+    for shown in (report.findings[-1].message, repr(report), sweep.notes[0], repr(sweep), sweep._repr_html_()):
+        assert "`with_settings(max_states=...)`" in shown
+    assert "`--max-states`" in report.to_dict()["findings"][-1]["message"]
+    with pytest.raises(prodform.InvalidValueError) as raised:
+        prodform.loads("P = (a, lambda).P  # `--set`\nP").verify()
+    assert raised.value.help.endswith("pass `lambda_=...`")
+    assert str(raised.value).endswith(raised.value.help)
+    assert "# `--set`" in str(raised.value)
