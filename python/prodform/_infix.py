@@ -30,6 +30,10 @@ def parse(formula: str) -> Tree:
     return tree
 
 
+def _joined(word: str, parts: list[Tree]) -> Tree:
+    return parts[0] if len(parts) == 1 else Tree("condition", word, tuple(parts))
+
+
 class _Reader:
     def __init__(self, formula: str) -> None:
         self.formula = formula
@@ -50,15 +54,14 @@ class _Reader:
             parts.append(Tree("negative" if is_sum else "reciprocal", parts=(part,)) if inverted else part)
         return first if len(parts) == 1 else Tree("sum" if is_sum else "product", parts=tuple(parts))
 
-    def joined(self, word: str, operand: Callable[[], Tree]) -> Tree:
-        parts = [operand()]
-        while self.take(word):
-            parts.append(operand())
-        return parts[0] if len(parts) == 1 else Tree("condition", word, tuple(parts))
-
     def enclosed(self) -> Tree:
         """What may stand in brackets: a sum, or a condition such as the speed of a station may have."""
-        return self.joined("or", lambda: self.joined("and", self.comparison))
+        alternatives = [[self.comparison()]]
+        while (is_new := self.take("or")) or self.take("and"):
+            if is_new:
+                alternatives.append([])
+            alternatives[-1].append(self.comparison())
+        return _joined("or", [_joined("and", parts) for parts in alternatives])
 
     def comparison(self) -> Tree:
         if self.take("not"):

@@ -55,7 +55,7 @@ pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<S
         _ if is_chain => write_chain(instance),
         (Format::Pepa, Some(_), _) => Ok(source.text.clone()),
         (Format::Pf | Format::Processes, Some(terms), _) => crate::pepa::flat_text(instance, terms),
-        (_, Some(_), _) => Err(cannot_hold(format, "PEPA")),
+        (_, Some(_), _) => Err(cannot_hold(format, "PEPA").help("it can be written as processes, or as its chain")),
         (Format::Pepa, _, Some(own)) => own.ask_processes(&own.exact_processes()?, &write_pepa),
         (Format::Pepa, ..) => write_pepa(instance),
         (Format::Processes, ..) if model.net.is_some() => {
