@@ -55,7 +55,7 @@ pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<S
         _ if is_chain => write_chain(instance),
         (Format::Pepa, Some(_), _) => Ok(source.text.clone()),
         (Format::Pf | Format::Processes, Some(terms), _) => crate::pepa::flat_text(instance, terms),
-        (_, Some(_), _) => Err(cannot_hold(format, "PEPA")),
+        (_, Some(_), _) => Err(cannot_hold(format, "PEPA").help("it can be written as processes, or as its chain")),
         (Format::Pepa, _, Some(own)) => own.ask_processes(&own.exact_processes()?, &write_pepa),
         (Format::Pepa, ..) => write_pepa(instance),
         (Format::Processes, ..) if model.net.is_some() => {
@@ -67,8 +67,9 @@ pub fn convert(instance: &Instance, source: &Source, format: Format) -> Result<S
     }
 }
 
+/// `format` is one of the XML formats, whose names are written in capitals.
 fn cannot_hold(format: Format, what: &str) -> ModelError {
-    ErrorKind::Unsupported.error(format!("{} cannot hold {what}", format!("{format:?}").to_uppercase()))
+    prodform_formats::cannot_hold(&format!("{format:?}").to_uppercase(), what)
 }
 
 fn tabulate(instance: &Instance, network: &Network, format: Format) -> Result<Tabulated, ModelError> {
