@@ -9,6 +9,8 @@ packages sympy, line-solver and stormpy; numpy computes references.
 
 import json
 import math
+import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -22,8 +24,9 @@ from models import Workload, build
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = ROOT / "target/release/prodform"
 PEERS = {"octave": (["octave-cli", "--quiet"], ".m"), "python": ([sys.executable], ".py")}
-# Each process is repeated until it has had this many seconds, but at least three times.
-SECONDS = 3
+# Commands take turns for this many seconds, and at least three times. In its turn a quick one is repeated.
+SECONDS = 10
+TURN_SECONDS = 0.05
 
 
 @dataclass
@@ -65,15 +68,28 @@ COMPARISONS = [
 ]
 
 
+def seconds(command: list[str]) -> float:
+    """Spawns it directly, since `subprocess` would add a good part of a short run."""
+    silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
+    environment = {**os.environ, "LC_ALL": "C"}
+    start = time.perf_counter()
+    _, status = os.waitpid(os.posix_spawnp(command[0], command, environment, file_actions=silence), 0)
+    taken = time.perf_counter() - start
+    if status:
+        sys.exit(f"{command} failed")
+    return taken
+
+
 def median_seconds(commands: list[list[str]]) -> list[float]:
     """The commands take turns, so that a slow spell of the machine falls on all of them."""
     samples: list[list[float]] = [[] for _ in commands]
-    while any(len(own) < 3 or (sum(own) < SECONDS and len(own) < 100) for own in samples):
+    turns = 0
+    while turns < 3 or sum(map(sum, samples)) < SECONDS:
+        turns += 1
         for command, own in zip(commands, samples, strict=True):
-            if len(own) < 3 or sum(own) < SECONDS:
-                start = time.perf_counter()
-                subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
-                own.append(time.perf_counter() - start)
+            first = len(own)
+            while sum(own[first:]) < TURN_SECONDS:
+                own.append(seconds(command))
     return [statistics.median(own) for own in samples]
 
 
@@ -82,7 +98,7 @@ def prepare(name: str, folder: Path) -> tuple[Workload, list[str], float]:
     workload = build(name)
     path = folder / (name.replace(" ", "-") + workload.suffix)
     path.write_text(workload.text)
-    command = [str(PROGRAM), workload.command, str(path), "--json", "--states", "0", *workload.options]
+    command = [str(folder / PROGRAM.name), workload.command, str(path), "--json", "--states", "0", *workload.options]
     done = subprocess.run(["time", "-f", "%M", *command], capture_output=True, text=True, check=True)
     report = json.loads(done.stdout)
     if report.get("verdict") != workload.verdict:
@@ -120,7 +136,7 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
         script.write_text(workload.peer[1])
         rivals.append([*program, str(script)])
     if comparison.reading:
-        rivals.append(["env", "LC_ALL=C", "wc", "-w", command[2]])
+        rivals.append(["wc", "-w", command[2]])
     if comparison.growth:
         rivals.append(prepare(comparison.growth[0], folder)[1])
     own, *others = median_seconds([command, *rivals])
@@ -162,6 +178,8 @@ def main(words: list[str]) -> None:
     subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
     print("| workload | time | memory | comparison | target |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
+        # As `cargo install` does. The file that the linker leaves in the page cache is slower to map.
+        shutil.copy(PROGRAM, folder)
         for comparison in COMPARISONS:
             if not words or any(word in comparison.workload for word in words):
                 print("| " + " | ".join(compare(comparison, Path(folder))) + " |", flush=True)
