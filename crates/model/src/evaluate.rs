@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use crate::error::{ErrorKind, ModelError, Span};
 use crate::expr::{Builtin, Comparison, Expr, Exprs, List, Node};
+use crate::irrational;
 use crate::model::Function;
 use crate::names::{Interner, Name};
 
@@ -141,10 +142,6 @@ pub struct Exact<'a> {
     pub measured: Option<&'a FxHashMap<Expr, Rational>>,
 }
 
-fn rounded(value: f64) -> Result<Rational, Fault> {
-    Rational::from_f64(value).ok_or(if value.is_nan() { Fault::NotReal } else { Fault::TooLarge })
-}
-
 fn affordable(value: Rational) -> Result<Rational, Fault> {
     if value.bits() <= 2 * Rational::MAX_BITS { Ok(value) } else { Err(Fault::TooLarge) }
 }
@@ -178,7 +175,7 @@ impl Domain for Exact<'_> {
             Some(-1) => Rational::ONE.checked_div(base).ok_or(Fault::DivisionByZero),
             Some(whole) => base.checked_pow(whole).ok_or(Fault::TooLarge),
             None if exponent.is_integer() => Err(Fault::TooLarge),
-            None => rounded(base.to_f64().powf(exponent.to_f64())),
+            None => irrational::power(base, exponent.to_f64()),
         }
     }
 
@@ -191,9 +188,9 @@ impl Domain for Exact<'_> {
             (Builtin::Abs, [a]) => Ok(a.abs()),
             (Builtin::Floor, [a]) => Ok(a.floor()),
             (Builtin::Mod, [a, b]) => Ok(a - &(b * &a.checked_div(b).ok_or(Fault::DivisionByZero)?.floor())),
-            (Builtin::Sqrt, [a]) => a.exact_sqrt().map_or_else(|| rounded(a.to_f64().sqrt()), Ok),
-            (Builtin::Exp, [a]) => rounded(a.to_f64().exp()),
-            (Builtin::Log, [a]) if a.sign().is_gt() => rounded(a.to_f64().ln()),
+            (Builtin::Sqrt, [a]) => a.exact_sqrt().map_or_else(|| irrational::power(a, 0.5), Ok),
+            (Builtin::Exp, [a]) => irrational::exp(a.to_f64()),
+            (Builtin::Log, [a]) if a.sign().is_gt() => irrational::log(a),
             _ => Err(Fault::NotReal),
         }
     }

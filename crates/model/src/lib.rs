@@ -9,6 +9,7 @@ mod error;
 mod evaluate;
 mod expr;
 mod instance;
+mod irrational;
 mod model;
 mod moves;
 mod names;

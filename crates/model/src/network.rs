@@ -96,6 +96,8 @@ pub struct Routes {
     pub branches: Vec<Route>,
     /// The probability that is left over.
     pub exit: Expr,
+    /// What that is the sum of, if an `exit` is stated. None may be negative, or it would hide an excess.
+    pub exit_terms: Vec<Expr>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -6,8 +6,10 @@ mod numbers;
 mod order;
 mod solve;
 mod survey;
+mod tabulate;
 mod traffic;
 
 pub use derive::{NetworkFormulas, StationFormulas, derive};
 pub use solve::{ChainMeasures, NetworkAnswer, StationMeasures, StopMeasures, solve};
-pub use survey::{Outcome, Refusal, Survey, reached_stops, survey, tabulate_signals};
+pub use survey::{Outcome, Refusal, Survey, survey};
+pub use tabulate::{reached_stops, tabulate_signals};

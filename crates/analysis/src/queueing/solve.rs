@@ -97,7 +97,7 @@ pub fn solve(survey: &Survey, options: Options, may_approximate: bool) -> Outcom
         }
     };
     let chains: Vec<ChainMeasures> = traffic.chains.iter().enumerate().map(chain).collect();
-    let error = error(&found, jobs, &spare, &mut findings);
+    let error = error(&found, jobs, &spare, survey.visits_error, &mut findings);
     let open_constant: f64 = shares.iter().map(|own| own.constant.ln()).sum();
     let (method, log_constant) =
         ((jobs > 0).then_some(found.method), found.log_constant.map(|own| own + open_constant));
@@ -129,13 +129,12 @@ fn centres(survey: &Survey, closed: &[usize], shares: &[OpenShare]) -> Outcome<V
     }
 }
 
-fn error(found: &Normalised<Found>, jobs: usize, spare: &[f64], findings: &mut Vec<Finding>) -> f64 {
+fn error(found: &Normalised<Found>, jobs: usize, spare: &[f64], visits_error: f64, findings: &mut Vec<Finding>) -> f64 {
     if found.method != Method::Schweitzer {
-        return 4.0
-            * f64::EPSILON
-            * (jobs as f64
-                + 1.0 / spare.iter().fold(1.0f64, |least, &own| least.min(own)).max(1e-6)
-                + spare.len() as f64);
+        let least_spare = spare.iter().copied().fold(1.0, f64::min);
+        // Near saturation the exact spare capacity is used, if the network is small enough to need no iteration.
+        let rounding = 4.0 * f64::EPSILON * (jobs as f64 + 1.0 / least_spare.max(1e-6) + spare.len() as f64);
+        return rounding + if visits_error > 0.0 { visits_error * (jobs as f64 + 1.0 / least_spare) } else { 0.0 };
     }
     let gap =
         |([low, high], estimate): (&[f64; 2], &f64)| (estimate / low - 1.0).abs().max((estimate / high - 1.0).abs());

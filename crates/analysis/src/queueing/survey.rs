@@ -1,9 +1,11 @@
 //! A network in numbers, checked against the conditions of the BCMP theorem.
 
+use std::cell::Cell;
+
 use prodform_algebra::{Formula, with_budget};
-use prodform_model::network::{Network, Tabulated, TabulatedChain, TabulatedStop};
-use prodform_model::{Algebra, ErrorKind, Instance, ModelError};
-use prodform_numeric::{Wide, relative_gap};
+use prodform_model::network::Network;
+use prodform_model::{Algebra, Instance, ModelError};
+use prodform_numeric::{Sparse, Wide, relative_gap, stationary};
 
 use super::numbers::{count, float, formula, servers, speed, speeds};
 use super::order::Ordered;
@@ -41,67 +43,13 @@ pub struct Survey<'a> {
     pub(super) instance: &'a Instance<'a>,
     pub(super) network: &'a Network,
     pub(super) traffic: Traffic<f64>,
+    /// The estimated relative error of the visits, if they come from iteration.
+    pub(super) visits_error: f64,
     /// By station, as are the next two.
     pub(super) stops: Vec<Vec<usize>>,
     /// Absent where they keep changing.
     pub(super) speeds: Vec<Option<Speeds>>,
     pub(super) servers: Vec<usize>,
-}
-
-/// The stations and classes that jobs reach, each with its mean service time as an expression.
-pub fn reached_stops(instance: &Instance, network: &Network) -> Result<Vec<(usize, usize, String)>, ModelError> {
-    let refuse =
-        |why: &str| ErrorKind::Unsupported.error(format!("the network cannot be written as processes, because {why}"));
-    if network.arrivals.iter().any(|own| own.routes.is_none())
-        || network.populations.iter().any(|own| own.station.is_none())
-    {
-        return Err(refuse("a class is given by its visits, without routes"));
-    }
-    let algebra = if instance.missing().is_empty() { Algebra::numeric(instance) } else { Algebra::symbolic(instance)? };
-    let value = |expr, span| formula(&algebra, expr, span);
-    let routing = Routing::new(instance, network, &value)?;
-    let has_demands = network.stops.values().any(|stop| stop.service.is_some_and(|service| service.is_demand));
-    let traffic = if has_demands && !network.has_signals() { routing.traffic().ok() } else { None };
-    let mut places = routing.nodes[1..].to_vec();
-    places.sort_unstable();
-    let timed = |(station, class): (usize, usize)| {
-        let (service, _, _, span) = network.stop(station, class);
-        let (service, name) =
-            (service.ok_or_else(|| routing.no_service((station, class)))?, network.station_names.text(station));
-        value(service.mean, span)?.ok_or_else(|| refuse(&format!("a service at `{name}` takes no time")))?;
-        if !service.is_demand {
-            return Ok((station, class, instance.model.show(service.mean)));
-        }
-        let stop = traffic
-            .iter()
-            .flat_map(|traffic| &traffic.stops)
-            .find(|stop| (stop.station, stop.class) == (station, class));
-        let stop = stop.ok_or_else(|| refuse(&format!("the demand at `{name}` does not fix a service time")))?;
-        Ok((station, class, prodform_algebra::Printer::new(&algebra.symbols).print(&stop.time)))
-    };
-    places.into_iter().map(timed).collect()
-}
-
-/// A network with signals for the writers. Its visits are not linear in the routing, and are left at zero.
-pub fn tabulate_signals(instance: &Instance, network: &Network) -> Result<Tabulated, ModelError> {
-    let mut table = Tabulated::default();
-    let number = |expr, span| float(instance, expr, span).map(Option::unwrap_or_default);
-    for station in &network.stations {
-        table.stations.push((servers(instance, station)? as f64, station.speed.map_or(Vec::new(), |_| vec![f64::NAN])));
-    }
-    for own in &network.arrivals {
-        table.chains.push(TabulatedChain { class: own.class, is_closed: false, size: number(own.rate, own.span)? });
-    }
-    for own in &network.populations {
-        table.chains.push(TabulatedChain { class: own.class, is_closed: true, size: number(own.jobs, own.span)? });
-    }
-    for (station, class, _) in reached_stops(instance, network)? {
-        let ((service, _, _, span), chain) =
-            (network.stop(station, class), table.chains.iter().position(|own| own.class == class));
-        let time = service.map_or(Ok(0.0), |service| number(service.mean, span))?;
-        table.stops.push(TabulatedStop { station, class, chain: chain.unwrap_or(0), time, visits: 0.0 });
-    }
-    Ok(table)
 }
 
 /// What to do about something at a station that BCMP does not cover.
@@ -141,7 +89,14 @@ pub(super) fn require_plain(instance: &Instance, network: &Network) -> Outcome<(
 /// Works out the traffic. It does not yet ask whether there is a product form.
 pub fn survey<'a>(instance: &'a Instance<'a>, network: &'a Network) -> Outcome<Survey<'a>> {
     require_plain(instance, network)?;
-    let traffic = Routing::new(instance, network, &|expr, span| float(instance, expr, span))?.traffic()?;
+    let error = Cell::new(0.0f64);
+    let solve = |rates: &Sparse<f64>| {
+        let found = stationary(rates)?;
+        // A number of visits is a ratio of two of these.
+        error.set(error.get().max(2.0 * found.error.unwrap_or(0.0)));
+        Some(found.probabilities.into_iter().map(Wide::to_f64).collect())
+    };
+    let traffic = Routing::new(instance, network, &|expr, span| float(instance, expr, span))?.traffic_by(&solve)?;
     if !traffic.stops.iter().all(|stop| stop.visits.is_normal() && stop.time.is_finite()) {
         return Err(Refusal::undecided(
             Kind::TooLarge.because("the numbers of visits differ by more than floating point can hold"),
@@ -152,7 +107,7 @@ pub fn survey<'a>(instance: &'a Instance<'a>, network: &'a Network) -> Outcome<S
     let most = |station: usize| (traffic.open_load(&stops[station]) == 0.0).then_some(jobs);
     let speeds = network.stations.iter().map(|own| speeds(&algebra, own, most(own.id))).collect::<Result<_, _>>()?;
     let servers = network.stations.iter().map(|own| servers(instance, own)).collect::<Result<_, _>>()?;
-    Ok(Survey { instance, network, traffic, stops, speeds, servers })
+    Ok(Survey { instance, network, traffic, visits_error: error.get(), stops, speeds, servers })
 }
 
 impl Survey<'_> {
@@ -218,7 +173,7 @@ impl Survey<'_> {
         let mut spare: Vec<f64> = (0..speeds.len())
             .map(|station| 1.0 - self.traffic.open_load(&self.stops[station]) / top(station))
             .collect();
-        if spare.iter().any(|spare| spare.abs() < BORDERLINE) {
+        if spare.iter().any(|spare| spare.abs() < BORDERLINE + self.visits_error) {
             with_budget(2_000_000, || self.refine(speeds, &mut spare))?;
         }
         let overloaded = |(station, spare): (usize, &f64)| {
@@ -241,12 +196,14 @@ impl Survey<'_> {
         let exact = (self.traffic.stops.len() <= 300)
             .then(|| Routing::new(self.instance, self.network, &value)?.traffic())
             .transpose()?;
-        for (station, spare) in spare.iter_mut().enumerate().filter(|(_, spare)| spare.abs() < BORDERLINE) {
+        for (station, spare) in
+            spare.iter_mut().enumerate().filter(|(_, spare)| spare.abs() < BORDERLINE + self.visits_error)
+        {
             let top = Formula::from(speed(self.instance, &self.network.stations[station], speeds[station].depth())?);
             let left = exact.as_ref().map(|exact| (top.clone() - exact.open_load(&self.stops[station])) / top);
             match left.as_ref().and_then(Formula::as_constant) {
                 Some(left) => *spare = left.to_f64(),
-                None if spare.abs() > 1e-12 => {}
+                None if spare.abs() > 1e-12 + self.visits_error => {}
                 None => {
                     let message = format!(
                         "the load of {} is so close to 1 that rounding hides whether it is stable",
@@ -257,36 +214,6 @@ impl Survey<'_> {
             }
         }
         Ok(())
-    }
-
-    /// For the writers of other formats. `None` if some speed keeps changing.
-    pub fn tabulated(&self) -> Option<Tabulated> {
-        let station = |own: &prodform_model::network::Station| {
-            let table = |speeds: &Speeds| (1..=speeds.depth()).map(|jobs| speeds.at(jobs)).collect();
-            Some((
-                self.servers[own.id] as f64,
-                if own.speed.is_some() { table(self.speeds[own.id].as_ref()?) } else { Vec::new() },
-            ))
-        };
-        let stop = |&Stop { station, class, chain, time, visits, .. }: &Stop<f64>| TabulatedStop {
-            station,
-            class,
-            chain,
-            time,
-            visits,
-        };
-        let chains = self.traffic.chains.iter();
-        Some(Tabulated {
-            stations: self.network.stations.iter().map(station).collect::<Option<_>>()?,
-            stops: self.traffic.stops.iter().map(stop).collect(),
-            chains: chains
-                .map(|own| TabulatedChain {
-                    class: own.class,
-                    is_closed: own.rate.is_none(),
-                    size: own.rate.unwrap_or(own.jobs as f64),
-                })
-                .collect(),
-        })
     }
 
     /// The station's factor of the product form, for so many jobs of each class.

@@ -12,6 +12,9 @@ use crate::finding::{Kind, Verdict};
 /// The chains so far, and each node that they visit, with its chain and its number of visits.
 type Found<T> = (Vec<Chain<T>>, Vec<(usize, usize, T)>);
 
+/// Solves the balance equations of a strongly connected graph of rates, up to a factor.
+pub type Balance<'a, T> = &'a dyn Fn(&Sparse<T>) -> Option<Vec<T>>;
+
 const MAX_WORK: f64 = 5e9;
 /// The node of the routing graph that stands for the world outside.
 const OUTSIDE: usize = 0;
@@ -114,6 +117,7 @@ impl<'a, T: Field> Routing<'a, T> {
             };
             self.moves.push((from, to, share * rate.clone()));
         }
+        routes.exit_terms.iter().try_for_each(|&term| (self.value)(term, span).map(drop))?;
         self.moves.extend((self.value)(routes.exit, span)?.map(|share| (from, OUTSIDE, share * rate.clone())));
         Ok(())
     }
@@ -123,25 +127,33 @@ impl<'a, T: Field> Routing<'a, T> {
     }
 
     /// The relative frequency of visits to `members`, which must be a closed class.
-    fn balance(&self, members: &[usize]) -> Outcome<Vec<T>> {
+    fn balance(&self, members: &[usize], solve: Balance<T>) -> Outcome<Vec<T>> {
         let slots: FxHashMap<usize, usize> = members.iter().copied().zip(0..).collect();
-        let inside =
-            self.moves.iter().filter_map(|(from, to, share)| Some((*slots.get(from)?, *slots.get(to)?, share.clone())));
+        let inside = self
+            .moves
+            .iter()
+            .filter(|own| own.0 != own.1)
+            .filter_map(|(from, to, share)| Some((*slots.get(from)?, *slots.get(to)?, share.clone())));
         let rates = Sparse::from_entries(members.len(), inside);
         let too_large = || {
             Refusal::undecided(
                 Kind::TooLarge.because("the routing is too large and dense to solve the traffic equations"),
             )
         };
-        Ok(Plan::new(&rates, MAX_WORK).ok_or_else(too_large)?.balance(&rates))
+        solve(&rates).ok_or_else(too_large)
     }
 
+    /// By elimination.
     pub fn traffic(&self) -> Outcome<Traffic<T>> {
+        self.traffic_by(&|rates| Some(Plan::new(rates, MAX_WORK)?.balance(rates)))
+    }
+
+    pub fn traffic_by(&self, solve: Balance<T>) -> Outcome<Traffic<T>> {
         let graph = Sparse::from_entries(self.nodes.len(), self.moves.iter().map(|&(from, to, _)| (from, to, ())));
         let mut found = Found::default();
         let leaves = reachable(&graph.transposed(), [OUTSIDE]);
-        self.add_closed(&graph, &leaves, &mut found)?;
-        self.add_open(&graph, &leaves, &mut found)?;
+        self.add_closed(&graph, &leaves, solve, &mut found)?;
+        self.add_open(&graph, &leaves, solve, &mut found)?;
         let (chains, mut visited) = found;
         visited.sort_by_key(|own| self.nodes[own.0]);
         let slots: FxHashMap<usize, usize> = visited.iter().map(|own| own.0).zip(0..).collect();
@@ -203,7 +215,13 @@ impl<'a, T: Field> Routing<'a, T> {
         })
     }
 
-    fn add_closed(&self, graph: &Sparse<()>, leaves: &[bool], (chains, visited): &mut Found<T>) -> Outcome<()> {
+    fn add_closed(
+        &self,
+        graph: &Sparse<()>,
+        leaves: &[bool],
+        solve: Balance<T>,
+        (chains, visited): &mut Found<T>,
+    ) -> Outcome<()> {
         let (classes, mut known) = (closed_classes(graph), FxHashMap::default());
         for (own, station) in self.network.populations.iter().filter_map(|own| Some((own, own.station?))) {
             let (start, jobs) = (self.numbers[&(station, own.class)], count(self.instance, own.jobs, own.span, 0)?);
@@ -236,7 +254,7 @@ impl<'a, T: Field> Routing<'a, T> {
             let chain = *known.entry(end).or_insert(chains.len());
             if chain == chains.len() {
                 let members: Vec<usize> = classes[end].iter().map(|&node| node as usize).collect();
-                let weights = self.balance(&members)?;
+                let weights = self.balance(&members, solve)?;
                 let cycle = weights[members.iter().position(|&node| node == start).unwrap_or(0)].clone();
                 visited.extend(
                     members.into_iter().zip(weights).map(|(node, weight)| (node, chain, weight / cycle.clone())),
@@ -251,7 +269,13 @@ impl<'a, T: Field> Routing<'a, T> {
         Ok(())
     }
 
-    fn add_open(&self, graph: &Sparse<()>, leaves: &[bool], (chains, visited): &mut Found<T>) -> Outcome<()> {
+    fn add_open(
+        &self,
+        graph: &Sparse<()>,
+        leaves: &[bool],
+        solve: Balance<T>,
+        (chains, visited): &mut Found<T>,
+    ) -> Outcome<()> {
         let entered = reachable(graph, [OUTSIDE]);
         let members: Vec<usize> = (0..self.nodes.len()).filter(|&node| entered[node]).collect();
         if let Some(&trap) = members.iter().find(|&&node| !leaves[node]) {
@@ -276,7 +300,7 @@ impl<'a, T: Field> Routing<'a, T> {
             chains[chain].admit(*class);
             chains[chain].rate = chains[chain].rate.take().map(|sum| sum + rate.clone());
         }
-        let weights = self.balance(&members)?;
+        let weights = self.balance(&members, solve)?;
         for (&node, weight) in members.iter().zip(&weights).skip(1) {
             let chain = known[&partition.find(self.nodes[node].1)];
             visited.push((

@@ -8,6 +8,7 @@
 
 use prodform_model::net::{Arcs, Timing, Transition};
 use prodform_model::{ActionId, ErrorKind, Expr, Node, Span};
+use rustc_hash::FxHashMap;
 
 use super::lexer::{EQUALS, Kind};
 use super::{Parsed, Parser};
@@ -178,14 +179,17 @@ impl Parser<'_> {
             .map_or(Ok(()), |pair| Err(wrong(pair[1].span, pair[1].action, "is listed twice")))?;
         let transition = |port: &Port, rate| Transition::new(port.action, OWNER, rate, Timing::Single, port.span);
         let group = |port: &Port| port.group.clone().unwrap_or_default();
+        let [by_input, by_output] =
+            [&inputs, &outputs].map(|ports| ports.iter().map(|port| (port.action, port)).collect::<FxHashMap<_, _>>());
+        // For each port that has routes, the probabilities of those that leave it.
+        let mut routed: FxHashMap<ActionId, Vec<Expr>> = FxHashMap::default();
         for &(output, share, input, span) in &routes {
-            let from = outputs
-                .iter()
-                .find(|port| port.action == output)
-                .ok_or_else(|| wrong(span, output, "is not an output of a block"))?;
-            let to = inputs
-                .iter()
-                .find(|port| port.action == input && port.is_passive)
+            routed.entry(output).or_default().push(share);
+            routed.entry(input).or_default();
+            let from = by_output.get(&output).ok_or_else(|| wrong(span, output, "is not an output of a block"))?;
+            let to = by_input
+                .get(&input)
+                .filter(|port| port.is_passive)
                 .ok_or_else(|| wrong(span, input, "is not a passive input of a block"))?;
             let rate = exprs.chain(Node::Product, &[share, from.rate]);
             transitions.push(Transition {
@@ -198,16 +202,14 @@ impl Parser<'_> {
         }
         for port in &outputs {
             let mut left = vec![exprs.integer(1)];
-            left.extend(
-                routes.iter().filter(|route| route.0 == port.action).map(|route| exprs.add(Node::Negative(route.1))),
-            );
+            left.extend(routed.get(&port.action).into_iter().flatten().map(|&share| exprs.add(Node::Negative(share))));
             let left = exprs.chain(Node::Sum, &left);
             transitions.push(Transition {
                 inputs: group(port),
                 ..transition(port, exprs.chain(Node::Product, &[left, port.rate]))
             });
         }
-        for port in inputs.iter().filter(|port| routes.iter().all(|route| route.2 != port.action)) {
+        for port in inputs.iter().filter(|port| !routed.contains_key(&port.action)) {
             let timing = if port.is_passive { Timing::Passive } else { Timing::Single };
             transitions.push(Transition { outputs: group(port), timing, ..transition(port, port.rate) });
         }

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use prodform_algebra::Rational;
-use prodform_model::{Assignment, ErrorKind, Exact, Expr, Fault, Name, Span, evaluate};
+use prodform_model::{Assignment, ErrorKind, Exact, Expr, Fault, Name, Node, Span, evaluate};
 
+use super::cursor::Cursor;
 use super::lexer::Kind;
 use super::spelling::canonical;
 use super::{Parsed, Parser};
@@ -15,18 +16,33 @@ const MAX_REPETITIONS: usize = 5_000_000;
 pub struct Families<'a> {
     assignments: &'a [Assignment],
     bindings: Vec<(Cow<'a, str>, i64)>,
+    /// How many more times the text being read is sure to be read.
+    returns: usize,
     /// By name: the definitions read so far, and the values that subscripts have needed.
     definitions: Vec<Option<Expr>>,
     values: Vec<Option<Rational>>,
     checked_functions: usize,
+    pub charged: Charged,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Charged {
     repetitions: usize,
-    repeated_bytes: usize,
+    bytes: usize,
 }
 
 impl<'a> Families<'a> {
     pub fn new(assignments: &'a [Assignment]) -> Self {
         let (bindings, definitions, values) = Default::default();
-        Self { assignments, bindings, definitions, values, checked_functions: 0, repetitions: 0, repeated_bytes: 0 }
+        Self {
+            assignments,
+            bindings,
+            returns: 0,
+            definitions,
+            values,
+            checked_functions: 0,
+            charged: Charged::default(),
+        }
     }
 
     #[inline]
@@ -48,11 +64,16 @@ impl<'a> Families<'a> {
         store(&mut self.definitions, name, value);
     }
 
-    /// Charges for repeating `bytes` of text `count` times, so that a huge family is refused before it is built.
-    fn charge(&mut self, count: usize, bytes: usize, span: Span) -> Parsed<()> {
-        self.repetitions = self.repetitions.saturating_add(count);
-        self.repeated_bytes = self.repeated_bytes.saturating_add(count.saturating_mul(bytes));
-        if self.repetitions > MAX_REPETITIONS || self.repeated_bytes > crate::MAX_FILE_BYTES {
+    /// Charges for repeating `bytes` of text `count` times, and looks ahead to the same charge on each of `returns`,
+    /// so that a huge family is refused before it is built.
+    fn charge(&mut self, count: usize, bytes: usize, returns: usize, span: Span) -> Parsed<()> {
+        let after = |count: usize| Charged {
+            repetitions: self.charged.repetitions.saturating_add(count),
+            bytes: self.charged.bytes.saturating_add(count.saturating_mul(bytes)),
+        };
+        let in_the_end = after(count.saturating_mul(returns + 1));
+        self.charged = after(count);
+        if in_the_end.repetitions > MAX_REPETITIONS || in_the_end.bytes > crate::MAX_FILE_BYTES {
             let help = format!("ranges may give {MAX_REPETITIONS} values in all, and 1 GiB of text when written out");
             return Err(ErrorKind::Limit.at(span, "this family is too large").help(help));
         }
@@ -102,16 +123,32 @@ impl<'a> Parser<'a> {
         if !self.cursor.open(Kind::OpenSquare) {
             return Ok((names, ranged));
         }
+        let start = self.cursor;
         loop {
             let (first, span) = self.spanned(Self::whole_number)?;
-            ranged |= self.cursor.token.kind == Kind::Range;
-            let range = first..=if self.cursor.take(Kind::Range) { self.whole_number()? } else { first };
-            self.families.charge(names.len().saturating_mul(length(&range)), 8, span)?;
+            let is_range = self.cursor.take(Kind::Range);
+            let range = first..=if is_range { self.whole_number()? } else { first };
+            ranged |= is_range;
+            if is_range {
+                let (count, returns) = (names.len().saturating_mul(length(&range)), self.returns_to(start));
+                self.families.charge(count, 8, returns, span)?;
+            }
             names = names.iter().flat_map(|name| range.clone().map(move |i| subscripted(name, i).into())).collect();
             if !self.cursor.take(Kind::Comma) {
                 return self.cursor.close(Kind::CloseSquare, "`,` or `]`").map(|()| (names, ranged));
             }
         }
+    }
+
+    /// How many more times the text since `start` is sure to be read, and to mean the same.
+    fn returns_to(&self, mut start: Cursor) -> usize {
+        while start.token.start < self.cursor.token.start {
+            if start.token.kind == Kind::Word && self.families.value_of(&canonical(start.lexeme())).is_some() {
+                return 0;
+            }
+            start.advance();
+        }
+        self.families.returns
     }
 
     pub fn whole_number(&mut self) -> Parsed<i64> {
@@ -123,7 +160,7 @@ impl<'a> Parser<'a> {
 
     /// The value of an expression now, from what has been defined above it.
     pub fn constant(&mut self, expr: Expr, span: Span) -> Parsed<Rational> {
-        if self.families.checked_functions != self.draft.functions.len() {
+        if self.families.checked_functions != self.draft.functions.len() && self.calls_a_function(expr) {
             self.draft.check_functions()?;
             self.families.checked_functions = self.draft.functions.len();
         }
@@ -135,6 +172,12 @@ impl<'a> Parser<'a> {
                 Err(fault) => return Err(fault.at(span, &self.draft.names)),
             }
         }
+    }
+
+    fn calls_a_function(&self, expr: Expr) -> bool {
+        let mut calls = false;
+        self.draft.exprs.walk(expr, &mut |_, node| calls |= matches!(node, Node::Call(..)));
+        calls
     }
 
     fn settle(&mut self, name: Name, span: Span) -> Parsed<()> {
@@ -161,20 +204,23 @@ impl<'a> Parser<'a> {
         if !self.cursor.take_word("in") {
             return Err(self.cursor.unexpected("`in` and a range, such as `i in 1..N`"));
         }
+        let heading = self.cursor;
         let (range, span) = self.spanned(|parser| {
             let first = parser.whole_number()?;
             parser.cursor.expect(Kind::Range, "`..`")?;
             Ok(first..=parser.whole_number()?)
         })?;
-        let start = self.cursor;
+        let (start, count, outer, returns) =
+            (self.cursor, length(&range), self.families.returns, self.returns_to(heading));
         self.skip_body(closing)?;
-        self.families.charge(length(&range), self.cursor.token.start - start.token.start, span)?;
-        for value in range {
-            self.cursor = start;
+        self.families.charge(count, self.cursor.token.start - start.token.start, returns, span)?;
+        for (value, left) in range.zip((0..count).rev()) {
+            (self.cursor, self.families.returns) = (start, left + count * returns);
             self.families.bindings.push((variable.clone(), value));
             self.rest_of_binding(closing, body)?;
             self.families.bindings.pop();
         }
+        self.families.returns = outer;
         Ok(())
     }
 
@@ -189,6 +235,7 @@ impl<'a> Parser<'a> {
             return self.nested(|parser| parser.for_each_binding(closing, body));
         }
         if self.cursor.take_word("where") {
+            self.families.returns = 0;
             let (condition, span) = self.spanned(Self::expr)?;
             if self.constant(condition, span)?.is_zero() {
                 return self.skip_body(closing);

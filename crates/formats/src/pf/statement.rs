@@ -120,15 +120,15 @@ impl Parser<'_> {
 
     /// A rule, a definition or the system equation: they all begin with a term.
     fn equation(&mut self) -> Parsed<()> {
-        let start = self.cursor;
+        let (start, charged) = (self.cursor, self.families.charged);
         let (names, ranged) = self.names("a definition, a rule or the system equation")?;
         if self.cursor.is_word("at") {
-            self.cursor = start;
+            (self.cursor, self.families.charged) = (start, charged);
             return self.class_at_station();
         }
         let indices = self.indices()?;
         if ranged || !self.cursor.take_operator(EQUALS) {
-            self.cursor = start;
+            (self.cursor, self.families.charged) = (start, charged);
             return self.system();
         }
         if starts_activity(self.cursor) {

@@ -237,10 +237,11 @@ impl Parser<'_> {
                 .at(self.cursor.span_from(start), "these probabilities add up to more than 1")
                 .help("lower one of them"));
         }
+        let exit_terms = if exits.len() > 1 { exits } else { Vec::new() };
         let branch = |(destination, share): (Option<(usize, Effect)>, Option<Expr>)| {
             destination.map(|(station, effect)| Route { station, effect, share: share.unwrap_or(each) })
         };
-        Ok(Some(Routes { branches: listed.into_iter().filter_map(branch).collect(), exit }))
+        Ok(Some(Routes { branches: listed.into_iter().filter_map(branch).collect(), exit, exit_terms }))
     }
 
     fn constant_if_literal(&self, expr: Expr) -> Option<prodform_algebra::Rational> {

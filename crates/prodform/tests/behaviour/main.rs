@@ -10,6 +10,7 @@ mod extensions;
 mod interruptions;
 mod known_answers;
 mod language;
+mod large_inputs;
 mod measures;
 mod nets;
 mod pepa;
