@@ -26,10 +26,13 @@ pub fn normalise(setting: Setting, mut solution: PartSolution, options: Options)
             solution.answer = Some(answer(equilibrium, &solution.factors, solution.rate_error * 100.0));
             Ok(solution)
         }
-        Err(Obstacle::TooLarge(limit)) => {
-            let message =
-                format!("the factors must be summed over the reachable states, and there are more than {limit}");
-            solution.findings.push(Kind::NotNormalised.because(message + "; `--max-states` raises the limit"));
+        Err(obstacle @ (Obstacle::TooLarge(_) | Obstacle::Exceeds(_))) => {
+            let why = match obstacle {
+                Obstacle::TooLarge(limit) => format!("there are more than {limit}; {}", advice(limit, options)),
+                other => out_of_reach(other, "states", options).message,
+            };
+            let message = format!("the factors must be summed over the reachable states, and {why}");
+            solution.findings.push(Kind::NotNormalised.because(message));
             Ok(solution)
         }
         other => conclude(setting, other, Failure::default(), options),
@@ -54,7 +57,7 @@ fn conclude(
     failure: Failure,
     options: Options,
 ) -> Result<PartSolution, ModelError> {
-    if let (Err(Obstacle::TooLarge(_)), Some(error)) = (&fate, failure.invalid) {
+    if let (Err(Obstacle::TooLarge(_) | Obstacle::Exceeds(_)), Some(error)) = (&fate, failure.invalid) {
         return Err(error);
     }
     let model = setting.model();
@@ -69,7 +72,6 @@ pub fn from_fate(
     options: Options,
     show: &dyn Fn(&[State]) -> String,
 ) -> Result<PartSolution, ModelError> {
-    let has = |findings: &[Finding], kind| findings.iter().any(|finding| finding.kind == kind);
     let (verdict, basis, why) = match fate {
         Ok(Fate::Equilibrium(equilibrium)) => {
             // Doubts about the method are moot now; what stays is why the theorem failed.
@@ -101,26 +103,33 @@ pub fn from_fate(
             findings.clear();
             (Verdict::NoEquilibrium, Basis::JointChain, Kind::EndlessChain.because(message).on(action))
         }
-        Err(Obstacle::NotConverged) => (
-            Verdict::Undecided,
-            Basis::Nothing,
-            Kind::NotConverged.because("the iteration on the joint chain did not converge"),
-        ),
-        Err(Obstacle::TooLarge(limit)) => {
-            if has(&findings, Kind::SeveralClosedClasses) {
-                return Ok(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, findings));
-            }
-            let advice =
-                if limit == options.max_states { "`--max-states` raises the limit" } else { "no more fit in memory" };
-            (
-                Verdict::Undecided,
-                Basis::Nothing,
-                Kind::TooLarge.because(format!("the joint chain has more than {limit} states; {advice}")),
-            )
+        Err(Obstacle::TooLarge(_) | Obstacle::Exceeds(_))
+            if findings.iter().any(|own| own.kind == Kind::SeveralClosedClasses) =>
+        {
+            return Ok(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, findings));
         }
+        Err(obstacle) => (Verdict::Undecided, Basis::Nothing, out_of_reach(obstacle, "states", options)),
     };
     findings.push(why);
     Ok(PartSolution::without_answer(verdict, basis, findings))
+}
+
+/// Why a chain that is too large or too stiff has no answer. `states` is the word for its states.
+pub(crate) fn out_of_reach(obstacle: Obstacle, states: &str, options: Options) -> Finding {
+    match obstacle {
+        Obstacle::TooLarge(limit) => Kind::TooLarge
+            .because(format!("the joint chain has more than {limit} {states}; {}", advice(limit, options))),
+        Obstacle::Exceeds(what) => Kind::TooLarge.because(what),
+        _ => Kind::NotConverged.because("the iteration on the joint chain did not converge"),
+    }
+}
+
+fn advice(limit: usize, options: Options) -> &'static str {
+    if limit == options.max_states { "`--max-states` raises the limit" } else { "no more fit in memory" }
+}
+
+pub(crate) fn unfitted() -> Finding {
+    Kind::NotConverged.because("the joint chain is solved, but fitting a product to it did not converge")
 }
 
 fn deadlock(model: &Model, Deadlock { state, trace }: &Deadlock, show: &dyn Fn(&[State]) -> String) -> Finding {
@@ -146,9 +155,7 @@ fn from_equilibrium(equilibrium: Equilibrium, mut findings: Vec<Finding>, option
             (Verdict::NoProductForm, Vec::new())
         }
         Separability::Unknown => {
-            findings.push(
-                Kind::NotConverged.because("the joint chain is solved, but fitting a product to it did not converge"),
-            );
+            findings.push(unfitted());
             (Verdict::Undecided, Vec::new())
         }
     };

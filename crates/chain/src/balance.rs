@@ -2,19 +2,25 @@
 
 use std::ops::RangeInclusive;
 
-use prodform_model::{ComponentId, Instance, ProcessId, State};
+use prodform_model::{ComponentId, Instance, ModelError, ProcessId, State};
 use prodform_numeric::{Wide, closed_classes, relative_gap};
 
 use crate::Obstacle;
-use crate::dynamics::Dynamics;
+use crate::dynamics::{Dynamics, joint_state};
 use crate::equilibrium::{Factors, normalised_product};
 use crate::explore::Space;
+use crate::firing::TokenGame;
 use crate::inflow::Inflow;
 use crate::joint::Joint;
+use crate::marking_graph::{Goal, Graph};
+use crate::markings::LogWeight;
+use crate::tangible::as_state;
 
 const MAX_SAMPLES: usize = 2_000;
 /// Roughly how many local moves the sampled check may follow.
 const SAMPLING_WORK: usize = 5_000_000;
+/// How far from the first marking the balance of a larger net is checked.
+const MAX_MARKINGS: usize = 50_000;
 
 /// A product form to be judged.
 pub trait Claim {
@@ -44,12 +50,10 @@ pub struct Residual {
 }
 
 impl Residual {
-    fn record(&mut self, dynamics: &dyn Dynamics, locals: &[u32], gap: f64) {
+    fn record(&mut self, gap: f64, state: impl FnOnce() -> Vec<State>) {
         let gap = if gap.is_nan() { 1.0 } else { gap };
         if gap > self.largest || self.states_checked == 0 {
-            self.largest = gap;
-            let state = |(position, &local): (usize, &u32)| dynamics.local_states(position)[local as usize].clone();
-            self.worst_state = locals.iter().enumerate().map(state).collect();
+            (self.largest, self.worst_state) = (gap, state());
         }
         self.states_checked += 1;
     }
@@ -66,7 +70,7 @@ pub fn check_balance(
     let mut joint = Joint::new(instance, components, &pi)?;
     match Space::explore(&mut joint, max_states) {
         Ok(space) => Ok(check_all(&joint, space, &|position, state| claim.weight(components[position], state))),
-        Err(Obstacle::TooLarge(_)) => check_sample(joint, claim),
+        Err(Obstacle::TooLarge(_) | Obstacle::Exceeds(_)) => check_sample(joint, claim),
         Err(other) => Err(other),
     }
 }
@@ -88,10 +92,8 @@ fn check_all(dynamics: &dyn Dynamics, space: Space, factors: &Factors) -> Residu
         outflow[from] += rate;
     }
     let mut residual = Residual { exhaustive: true, ..Residual::default() };
-    let mut locals = Vec::new();
     for id in 0..space.len() {
-        space.states.read(id, &mut locals);
-        residual.record(dynamics, &locals, relative_gap(inflow[id], outflow[id]));
+        residual.record(relative_gap(inflow[id], outflow[id]), || joint_state(dynamics, space.states.get(id)));
     }
     residual
 }
@@ -110,7 +112,35 @@ fn check_sample(mut joint: Joint, claim: &dyn Claim) -> Result<Residual, Obstacl
         })?;
         inflow.work += transitions;
         let gap = relative_gap(inflow.total(&locals)?, outflow);
-        residual.record(&inflow.joint, &locals, gap);
+        residual.record(gap, || joint_state(&inflow.joint, locals.into_iter()));
+    }
+    Ok(residual)
+}
+
+/// Checks the markings nearest the first. The net must have no immediate transitions, and be able to undo every firing.
+pub fn check_net_balance(game: &TokenGame, weight: LogWeight) -> Result<Residual, ModelError> {
+    let (graph, cut) = Graph::explore(game, MAX_MARKINGS, Goal::NearestMarkings)?;
+    let mut residual = Residual { exhaustive: cut.is_none(), ..Residual::default() };
+    let (mut marking, mut before) = (Vec::new(), Vec::new());
+    for id in 0..graph.markings.count() {
+        graph.markings.read(id, &mut marking);
+        before.clone_from(&marking);
+        let (mut inflow, mut outflow) = (0.0, 0.0);
+        for firing in &game.firings {
+            outflow += game.rate(firing, &marking)?;
+            let earlier = |&(place, gain): &(usize, i64)| u32::try_from(i64::from(marking[place]) - gain).ok();
+            if firing.effect.iter().any(|own| earlier(own).is_none()) {
+                continue;
+            }
+            firing.effect.iter().for_each(|own| before[own.0] = earlier(own).unwrap_or(0));
+            let rate = game.rate(firing, &before)?;
+            if rate > 0.0 {
+                let ratio = |&(place, _): &(usize, i64)| weight(place, before[place]) - weight(place, marking[place]);
+                inflow += rate * firing.effect.iter().map(ratio).sum::<f64>().exp();
+            }
+            firing.effect.iter().for_each(|&(place, _)| before[place] = marking[place]);
+        }
+        residual.record(relative_gap(inflow, outflow), || marking.iter().copied().map(as_state).collect());
     }
     Ok(residual)
 }

@@ -7,12 +7,14 @@ use prodform_numeric::{Stationary, Wide, closed_classes, relative_gap, stationar
 use rustc_hash::FxHashMap;
 
 use crate::Obstacle;
-use crate::dynamics::Dynamics;
+use crate::dynamics::{Dynamics, joint_state};
 use crate::explore::Space;
 use crate::joint::Joint;
 use crate::local::Table;
 
 const MAX_RESET_ROUNDS: usize = 500;
+/// Of a component that uses `pi`, whose transitions can grow with the square of this.
+const MAX_RESET_STATES: usize = 20_000;
 
 /// The factors of a product form that is already known, which spare the chain its linear system.
 pub type Weights<'a> = dyn Fn(ComponentId, &State) -> Wide + 'a;
@@ -89,7 +91,8 @@ pub fn solve(
         let by_position =
             |position: usize, state: &State| weights.map_or(Wide::ONE, |own| own(components[position], state));
         let known = weights.map(|_| &by_position as &Factors);
-        let mut fate = solve_dynamics(&mut Joint::new(instance, components, &pi)?, max_states, known)?;
+        let mut joint = Joint::new(instance, components, &pi)?;
+        let mut fate = Space::explore(&mut joint, max_states)?.solve(&joint, known)?;
         let Fate::Equilibrium(equilibrium) = &mut fate else { return Ok(fate) };
         if pis.is_empty() {
             return Ok(fate);
@@ -118,57 +121,54 @@ fn first_guesses(
     components: &[ComponentId],
     max_states: usize,
 ) -> Result<Distributions, Obstacle> {
-    let (model, limit) = (instance.model, max_states.min(20_000));
+    let (model, limit) = (instance.model, max_states.min(MAX_RESET_STATES));
     let mut guesses = Distributions::default();
     for &id in components.iter().filter(|&&id| model.rules_of(id).any(|rule| model.step(rule).text.resets)) {
         let (mut table, mut next) = (Table::new(instance, id)?, 0);
-        while next < table.states.len() {
+        while next < table.states().len() {
             table.moves(instance, &|_, _, _| Vec::new(), next as u32)?;
             next += 1;
             if next > limit {
-                return Err(Obstacle::TooLarge(limit));
+                let name = &model.component(id).name;
+                return Err(Obstacle::Exceeds(format!(
+                    "{name} uses `pi`, and has more than {limit} states of its own"
+                )));
             }
         }
-        guesses.insert(id, table.states.into_iter().map(|state| (state, 1.0 / next as f64)).collect());
+        guesses.insert(id, table.states().iter().map(|state| (state.clone(), 1.0 / next as f64)).collect());
     }
     Ok(guesses)
 }
 
-/// Finds the states that can be reached, and solves for their probabilities unless `weights` gives them.
-pub fn solve_dynamics(
-    dynamics: &mut dyn Dynamics,
-    max_states: usize,
-    weights: Option<&Factors>,
-) -> Result<Fate, Obstacle> {
-    let space = Space::explore(dynamics, max_states)?;
-    let classes = closed_classes(&space.rates);
-    if let [first, second, ..] = &classes[..] {
-        let state = |id: u32| {
-            let locals = space.states.get(id as usize).enumerate();
-            locals.map(|(position, local)| dynamics.local_states(position)[local as usize].clone()).collect()
+impl Space {
+    /// Solves for the probabilities, unless `weights` gives them. `dynamics` is the one that was explored.
+    pub fn solve(self, dynamics: &dyn Dynamics, weights: Option<&Factors>) -> Result<Fate, Obstacle> {
+        let classes = closed_classes(&self.rates);
+        if let [first, second, ..] = &classes[..] {
+            let state = |id: u32| joint_state(dynamics, self.states.get(id as usize));
+            let dead = classes.iter().map(|class| class[0]).find(|&id| self.rates.columns(id as usize).is_empty());
+            let deadlock = dead.map(|id| Deadlock { state: state(id), trace: self.trace(id as usize) });
+            return Ok(Fate::SeveralClasses(classes.len(), [state(first[0]), state(second[0])], deadlock));
+        }
+        let first = classes[0][0] as usize;
+        let trace = self.rates.columns(first).is_empty().then(|| self.trace(first));
+        let space = self.restrict(&classes[0]);
+        let Stationary { probabilities, error } = match weights {
+            Some(weights) => Stationary { probabilities: normalised_product(dynamics, &space, weights), error: None },
+            None => stationary(&space.rates).ok_or(Obstacle::NotConverged)?,
         };
-        let dead = classes.iter().map(|class| class[0]).find(|&id| space.rates.columns(id as usize).is_empty());
-        let deadlock = dead.map(|id| Deadlock { state: state(id), trace: space.trace(id as usize) });
-        return Ok(Fate::SeveralClasses(classes.len(), [state(first[0]), state(second[0])], deadlock));
+        let throughputs = space.throughputs(&probabilities);
+        // The transitions are freed before the states are unpacked.
+        let states = { space }.states;
+        let mut locals = Vec::with_capacity(states.count() * dynamics.width());
+        (0..states.count()).for_each(|id| locals.extend(states.get(id)));
+        let local_states = (0..dynamics.width()).map(|position| dynamics.local_states(position).to_vec()).collect();
+        let equilibrium = Equilibrium { locals, probabilities, local_states, throughputs, error };
+        Ok(match trace {
+            Some(trace) => Fate::Deadlock(equilibrium, trace),
+            None => Fate::Equilibrium(equilibrium),
+        })
     }
-    let first = classes[0][0] as usize;
-    let trace = space.rates.columns(first).is_empty().then(|| space.trace(first));
-    let space = space.restrict(&classes[0]);
-    let Stationary { probabilities, error } = match weights {
-        Some(weights) => Stationary { probabilities: normalised_product(dynamics, &space, weights), error: None },
-        None => stationary(&space.rates).ok_or(Obstacle::NotConverged)?,
-    };
-    let throughputs = space.throughputs(&probabilities);
-    // The transitions are freed before the states are unpacked.
-    let states = { space }.states;
-    let mut locals = Vec::with_capacity(states.len() * dynamics.width());
-    (0..states.len()).for_each(|id| locals.extend(states.get(id)));
-    let local_states = (0..dynamics.width()).map(|position| dynamics.local_states(position).to_vec()).collect();
-    let equilibrium = Equilibrium { locals, probabilities, local_states, throughputs, error };
-    Ok(match trace {
-        Some(trace) => Fate::Deadlock(equilibrium, trace),
-        None => Fate::Equilibrium(equilibrium),
-    })
 }
 
 pub(crate) fn normalised_product(dynamics: &dyn Dynamics, space: &Space, weights: &Factors) -> Vec<Wide> {

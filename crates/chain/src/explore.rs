@@ -5,20 +5,22 @@ use prodform_numeric::{Progress, Reporter, Sparse, Wide};
 use rustc_hash::FxHashMap;
 
 use crate::Obstacle;
-use crate::dynamics::Dynamics;
+use crate::dynamics::{Changes, Dynamics, Transition};
 use crate::packed::StateSet;
+use crate::scout;
 
 /// Bounds the memory for the states of a model with very many components, which an answer lists unpacked.
 const MAX_STORED_LOCALS: usize = 100_000_000;
 /// Progress is reported after every so many states.
 const REPORT_INTERVAL: usize = 1024;
 
+/// The reachable states, nearest first, with their transitions.
 pub struct Space {
     pub states: StateSet,
     /// Self-loops are kept: a state that has one is not deadlocked.
-    pub rates: Sparse<f64>,
+    pub(crate) rates: Sparse<f64>,
     /// For each entry of `rates`, the action that starts it.
-    actions: Vec<ActionId>,
+    pub(crate) actions: Vec<ActionId>,
     /// For each entry, whether it is just one occurrence of that action.
     is_plain: Vec<bool>,
     /// For each state, how often each action occurs in the transitions that are not plain.
@@ -39,11 +41,21 @@ pub fn report_search(reporter: &mut Option<Reporter>, expanded: usize, states: u
 
 impl Space {
     pub fn explore(dynamics: &mut dyn Dynamics, max_states: usize) -> Result<Self, Obstacle> {
+        Self::explore_from(dynamics, &[], max_states)
+    }
+
+    /// The `other_starts`, given as changes to the initial state, are numbered next after it.
+    pub(crate) fn explore_from(
+        dynamics: &mut dyn Dynamics,
+        other_starts: &[Changes],
+        max_states: usize,
+    ) -> Result<Self, Obstacle> {
         let limit = state_limit(max_states, dynamics.width());
         let mut source = vec![0; dynamics.width()];
         let (rates, actions, is_plain, other_counts) = Default::default();
         let mut space = Self { states: StateSet::new(&source), rates, actions, is_plain, other_counts };
-        let (mut counts, mut reporter) = (Vec::new(), None);
+        other_starts.iter().for_each(|changes| _ = space.states.after(0, changes.iter().copied()));
+        let (mut counts, mut reporter, mut has_scouted) = (Vec::new(), None, false);
         while space.rates.rows() < space.len() {
             let from = space.rates.rows();
             space.states.read(from, &mut source);
@@ -70,16 +82,36 @@ impl Space {
             space.other_counts.end_row();
             space.rates.end_row();
             report_search(&mut reporter, from, space.len());
+            if !has_scouted && scout::is_due(space.rates.entry_count(), limit) {
+                has_scouted = true;
+                if dynamics.least_states() > limit as f64 || space.scout(dynamics, limit) {
+                    return Err(Obstacle::TooLarge(limit));
+                }
+            }
         }
         Ok(space)
     }
 
-    pub fn len(&self) -> usize {
-        self.states.len()
+    /// Whether a scout finds more than `limit` states.
+    fn scout(&self, dynamics: &mut dyn Dynamics, limit: usize) -> bool {
+        let mut source = Vec::new();
+        scout::finds_too_many(&self.states, self.rates.rows(), limit, |states, from| {
+            states.read(from, &mut source);
+            let add = &mut |own: &Transition| {
+                if states.count() <= limit {
+                    states.after(from, own.changes.iter().copied());
+                }
+            };
+            dynamics.transitions(&source, add).ok()
+        })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.states.count()
     }
 
     /// A shortest sequence of actions from the initial state.
-    pub fn trace(&self, mut id: usize) -> Vec<ActionId> {
+    pub(crate) fn trace(&self, mut id: usize) -> Vec<ActionId> {
         // The first transition into a state is the one that found it.
         let mut parents = vec![(0, ActionId::default())];
         for ((from, to, _), &action) in self.rates.entries().zip(&self.actions) {
@@ -95,7 +127,7 @@ impl Space {
     }
 
     /// How often each action that can happen does so.
-    pub fn throughputs(&self, probabilities: &[Wide]) -> FxHashMap<ActionId, f64> {
+    pub(crate) fn throughputs(&self, probabilities: &[Wide]) -> FxHashMap<ActionId, f64> {
         let (mut throughputs, mut labels) = (FxHashMap::default(), self.actions.iter().zip(&self.is_plain));
         for (id, probability) in probabilities.iter().enumerate() {
             let probability = probability.to_f64();
@@ -109,7 +141,7 @@ impl Space {
     }
 
     /// Keeps only closed classes, given as sorted state numbers.
-    pub fn restrict(mut self, class: &[u32]) -> Self {
+    pub(crate) fn restrict(mut self, class: &[u32]) -> Self {
         let is_everything = class.len() == self.len();
         self.states.keep(class);
         if is_everything {
@@ -129,18 +161,4 @@ pub fn within(rates: &Sparse<f64>, class: &[u32]) -> Sparse<f64> {
     let mut numbers = vec![0; rates.rows()];
     class.iter().enumerate().for_each(|(new, &old)| numbers[old as usize] = new);
     Sparse::from_rows(class.iter().map(|&old| rates.row(old as usize).map(|(to, rate)| (numbers[to], rate))))
-}
-
-/// Shows `visit` every state that can be reached, nearest first, with the dynamics that knows its local states.
-pub fn visit_reachable(
-    dynamics: &mut dyn Dynamics,
-    max_states: usize,
-    visit: &mut dyn FnMut(&dyn Dynamics, &[u32]),
-) -> Result<(), Obstacle> {
-    let (space, mut locals) = (Space::explore(dynamics, max_states)?, Vec::new());
-    for id in 0..space.len() {
-        space.states.read(id, &mut locals);
-        visit(dynamics, &locals);
-    }
-    Ok(())
 }

@@ -1,12 +1,15 @@
 //! The firing rule of a net, in numbers.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use prodform_model::net::{Arcs, Net, Timing, Transition};
 use prodform_model::{ErrorKind, Expr, Instance, ModelError, Scope, Span, evaluate};
 
+use crate::Obstacle;
+
 /// The most tokens in a place or on an arc.
-pub const MAX_TOKENS: u32 = 1_000_000_000;
+const MAX_TOKENS: u32 = 1_000_000_000;
 
 /// Places with their numbers of tokens, sorted and without zeros.
 pub type Group = Vec<(usize, u32)>;
@@ -21,6 +24,27 @@ pub struct Firing<'a> {
     pub priority: Option<u32>,
     /// Present if it is the same in every marking, and has a value.
     constant: Option<f64>,
+    /// The places whose tokens it changes, and by how many.
+    pub(crate) effect: Vec<(usize, i64)>,
+}
+
+impl Firing<'_> {
+    /// The places that change, with their new tokens. The transition must be enabled, and no place overflow.
+    pub(crate) fn changes(&self, marking: &[u32]) -> impl Iterator<Item = (u32, u32)> + Clone {
+        self.effect.iter().map(|&(place, gain)| (place as u32, (i64::from(marking[place]) + gain) as u32))
+    }
+}
+
+fn effect(inputs: &Group, outputs: &Group) -> Vec<(usize, i64)> {
+    let mut gains: BTreeMap<_, _> = outputs.iter().map(|&(place, weight)| (place, i64::from(weight))).collect();
+    inputs.iter().for_each(|&(place, weight)| *gains.entry(place).or_insert(0) -= i64::from(weight));
+    gains.into_iter().filter(|own| own.1 != 0).collect()
+}
+
+fn by_priority(firings: &[Firing]) -> Vec<usize> {
+    let mut order = Vec::from_iter(0..firings.len());
+    order.sort_by_key(|&at| Reverse(firings[at].priority));
+    order
 }
 
 pub struct TokenGame<'a> {
@@ -29,12 +53,14 @@ pub struct TokenGame<'a> {
     pub initial: Vec<u32>,
     pub capacities: Vec<Option<u32>>,
     pub firings: Vec<Firing<'a>>,
+    /// Their positions, the highest priority first and the timed ones last.
+    by_priority: Vec<usize>,
 }
 
 impl<'a> TokenGame<'a> {
     /// Rates may lack values, as long as no transition is fired.
     pub fn new(instance: &'a Instance<'a>, net: &'a Net) -> Result<Self, ModelError> {
-        let model = instance.model;
+        let (model, has_values) = (instance.model, instance.missing().is_empty());
         let count = |expr: Expr, span: Span| {
             let value = evaluate(&instance.exact(), expr, &[]).map_err(|fault| fault.at(span, &model.names))?;
             let value = value.to_i64().and_then(|own| u32::try_from(own).ok()).filter(|&own| own <= MAX_TOKENS);
@@ -61,73 +87,84 @@ impl<'a> TokenGame<'a> {
             };
             let [inputs, outputs] =
                 [&source.inputs, &source.outputs].map(|arcs| group(arcs, span, u32::saturating_add));
-            let constant =
-                (is_constant && instance.missing().is_empty()).then(|| rate(instance, source, &[])).transpose()?;
+            let constant = (is_constant && has_values).then(|| rate(instance, source, &[])).transpose()?;
+            let (inputs, outputs) = (inputs?, outputs?);
             Ok(Firing {
                 source,
-                inputs: inputs?,
-                outputs: outputs?,
+                effect: effect(&inputs, &outputs),
+                inputs,
+                outputs,
                 inhibitors: group(&source.inhibitors, span, u32::min)?,
                 servers,
                 priority,
                 constant,
             })
         };
-        let game = Self {
-            instance,
-            net,
-            initial: net
-                .places
-                .iter()
-                .map(|own| own.tokens.map_or(Ok(0), |tokens| count(tokens, own.span)))
-                .collect::<Result<_, _>>()?,
-            capacities: net
-                .places
-                .iter()
-                .map(|own| own.capacity.map(|most| count(most, own.span)).transpose())
-                .collect::<Result<_, _>>()?,
-            firings: net.transitions.iter().map(firing).collect::<Result<_, ModelError>>()?,
-        };
-        match (0..net.places.len()).find(|&place| game.capacities[place].is_some_and(|most| game.initial[place] > most))
-        {
-            Some(place) => {
-                Err(ErrorKind::Value.at(net.places[place].span, "the place starts with more tokens than it can hold"))
+        let (mut initial, mut capacities) = (Vec::new(), Vec::new());
+        for place in &net.places {
+            let tokens = place.tokens.map_or(Ok(0), |tokens| count(tokens, place.span))?;
+            let capacity = place.capacity.map(|most| count(most, place.span)).transpose()?;
+            if capacity.is_some_and(|most| tokens > most) {
+                return Err(ErrorKind::Value.at(place.span, "the place starts with more tokens than it can hold"));
             }
-            None => Ok(game),
+            initial.push(tokens);
+            capacities.push(capacity);
         }
+        let firings = net.transitions.iter().map(firing).collect::<Result<Vec<_>, ModelError>>()?;
+        Ok(Self { instance, net, initial, capacities, by_priority: by_priority(&firings), firings })
     }
 
     /// The rate or weight of a transition; 0 if it is not enabled. Priorities are not considered.
+    #[inline]
     pub fn rate(&self, firing: &Firing, marking: &[u32]) -> Result<f64, ModelError> {
-        let degree = firing.inputs.iter().map(|&(place, weight)| marking[place] / weight).min().unwrap_or(1);
-        let taken = |place| firing.inputs.iter().find(|arc| arc.0 == place).map_or(0, |arc| arc.1);
-        let overflows = |&(place, weight): &(usize, u32)| {
-            self.capacities[place].is_some_and(|most| (marking[place] - taken(place)).saturating_add(weight) > most)
+        let overflows = |&(place, gain): &(usize, i64)| {
+            self.capacities[place].is_some_and(|most| i64::from(marking[place]) + gain > most.into())
         };
-        if degree == 0
+        if firing.inputs.iter().any(|&(place, weight)| marking[place] < weight)
             || firing.inhibitors.iter().any(|&(place, weight)| marking[place] >= weight)
-            || firing.outputs.iter().any(overflows)
+            || firing.effect.iter().any(overflows)
         {
             return Ok(0.0);
         }
+        let degree = firing.inputs.iter().map(|&(place, weight)| marking[place] / weight).min().unwrap_or(1);
         Ok(firing.constant.map_or_else(|| rate(self.instance, firing.source, marking), Ok)?
             * f64::from(degree.min(firing.servers)))
     }
 
     /// The transitions that can fire, by position, with their rates. Returns whether they are immediate.
     pub fn enabled(&self, marking: &[u32], found: &mut Vec<(usize, f64)>) -> Result<bool, ModelError> {
+        self.enabled_from(None, marking, found)
+    }
+
+    /// The same among those of at least this priority. A rate that is outranked need not have a value.
+    pub(crate) fn enabled_from(
+        &self,
+        mut priority: Option<u32>,
+        marking: &[u32],
+        found: &mut Vec<(usize, f64)>,
+    ) -> Result<bool, ModelError> {
         found.clear();
-        let mut highest = None;
-        for (at, firing) in self.firings.iter().enumerate() {
-            let rate = if firing.priority >= highest { self.rate(firing, marking)? } else { 0.0 };
+        for &at in &self.by_priority {
+            let firing = &self.firings[at];
+            if firing.priority < priority {
+                break;
+            }
+            let rate = self.rate(firing, marking)?;
             if rate > 0.0 {
-                if std::mem::replace(&mut highest, firing.priority) < firing.priority {
-                    found.clear();
-                }
+                priority = firing.priority;
                 found.push((at, rate));
             }
         }
-        Ok(highest.is_some())
+        Ok(priority.is_some() && !found.is_empty())
+    }
+
+    /// Refuses a firing that would put more tokens in a place than can be counted.
+    pub(crate) fn check_room(&self, firing: &Firing, marking: &[u32]) -> Result<(), Obstacle> {
+        let full = firing.effect.iter().find(|&&(place, gain)| i64::from(marking[place]) + gain > u32::MAX.into());
+        full.map_or(Ok(()), |own| {
+            let name = self.net.place_names.text(own.0);
+            Err(Obstacle::Exceeds(format!("{name} can hold more than {} tokens", u32::MAX)))
+        })
     }
 
     /// Only some transitions, all with rate 1, and without their arcs to the `ignored` places.
@@ -135,10 +172,24 @@ impl<'a> TokenGame<'a> {
         let bare = |own: &Firing<'a>| {
             let [inputs, outputs] =
                 [&own.inputs, &own.outputs].map(|group| group.iter().copied().filter(|arc| !ignored[arc.0]).collect());
-            Firing { inputs, outputs, inhibitors: Vec::new(), servers: 1, constant: Some(1.0), ..*own }
+            Firing {
+                effect: effect(&inputs, &outputs),
+                inputs,
+                outputs,
+                inhibitors: Vec::new(),
+                servers: 1,
+                constant: Some(1.0),
+                ..*own
+            }
         };
-        let firings = kept.map(|at| bare(&self.firings[at])).collect();
-        Self { initial: self.initial.clone(), capacities: self.capacities.clone(), firings, ..*self }
+        let firings: Vec<_> = kept.map(|at| bare(&self.firings[at])).collect();
+        Self {
+            initial: self.initial.clone(),
+            capacities: self.capacities.clone(),
+            by_priority: by_priority(&firings),
+            firings,
+            ..*self
+        }
     }
 
     /// Whether more tokens can never disable a transition.
@@ -146,13 +197,6 @@ impl<'a> TokenGame<'a> {
         let is_plain = |own: &Firing| own.constant.is_some() && own.priority.is_none() && own.inhibitors.is_empty();
         self.firings.iter().all(is_plain) && self.capacities.iter().all(Option::is_none)
     }
-}
-
-/// `None` if the tokens are not there, or become too many.
-pub fn moved(marking: &[u32], taken: &Group, given: &Group, next: &mut Vec<u32>) -> Option<()> {
-    marking.clone_into(next);
-    taken.iter().try_for_each(|&(place, weight)| next[place].checked_sub(weight).map(|left| next[place] = left))?;
-    given.iter().try_for_each(|&(place, weight)| next[place].checked_add(weight).map(|sum| next[place] = sum))
 }
 
 fn rate(instance: &Instance, own: &Transition, marking: &[u32]) -> Result<f64, ModelError> {

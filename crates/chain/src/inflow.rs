@@ -52,7 +52,7 @@ impl<'a> Inflow<'a> {
             while inflow.windows[position].candidates.len() < wanted {
                 let Some(local) = inflow.expand(position)? else { break };
                 let (window, table) = (&mut inflow.windows[position], &inflow.joint.tables[position]);
-                let is_claimed = claim.covers(table.component, &table.states[local as usize]);
+                let is_claimed = claim.covers(table.component, &table.states()[local as usize]);
                 if is_claimed && window.weights[local as usize].ln().is_finite() {
                     window.candidates.push(local);
                 } else if window.expanded > 10 * wanted + 1_000 {
@@ -71,7 +71,7 @@ impl<'a> Inflow<'a> {
         let (mut taken_sections, mut taken_exclusive) = (Vec::new(), false);
         for position in order {
             let (table, candidates) = (&self.joint.tables[position], &self.windows[position].candidates);
-            let exclusive = |local: u32| self.claim.is_exclusive(table.component, &table.states[local as usize]);
+            let exclusive = |local: u32| self.claim.is_exclusive(table.component, &table.states()[local as usize]);
             let first = ((candidates.len() + 1) as f64).powf(rng.f64().powi(2)) as usize - 1;
             let mut options = candidates.iter().cycle().skip(first).take(candidates.len()).copied();
             let is_free = |&local: &u32| {
@@ -120,7 +120,7 @@ impl<'a> Inflow<'a> {
 
     fn is_exclusive(&self, position: u32, local: u32) -> bool {
         let table = &self.joint.tables[position as usize];
-        self.claim.is_exclusive(table.component, &table.states[local as usize])
+        self.claim.is_exclusive(table.component, &table.states()[local as usize])
     }
 
     fn chains_ending_with(&mut self, base: &Base, last: ActionId, origins: &mut Origins) -> Result<(), Obstacle> {
@@ -180,7 +180,7 @@ impl<'a> Inflow<'a> {
     /// The moves into a local state, their rates multiplied by the weight of the source relative to that state.
     fn incoming(&mut self, position: u32, local: u32) -> Result<Vec<LocalMove>, Obstacle> {
         let (position, local) = (position as usize, local as usize);
-        let distance = self.joint.tables[position].states[local].distance_from_zero();
+        let distance = self.joint.tables[position].states()[local].distance_from_zero();
         loop {
             let window = &self.windows[position];
             let Some(&Reverse((next_distance, next))) = window.frontier.peek() else { break };
@@ -206,7 +206,7 @@ impl<'a> Inflow<'a> {
         window.expanded += 1;
         let moves = self.joint.moves(position as u32, source)?;
         self.enlist_new_states(position);
-        let (window, states) = (&mut self.windows[position], &self.joint.tables[position].states);
+        let (window, states) = (&mut self.windows[position], self.joint.tables[position].states());
         for step in moves.iter() {
             let fall = distance.saturating_sub(states[step.target as usize].distance_from_zero());
             window.longest_fall = window.longest_fall.max(fall);
@@ -217,7 +217,7 @@ impl<'a> Inflow<'a> {
 
     fn enlist_new_states(&mut self, position: usize) {
         let (window, table) = (&mut self.windows[position], &self.joint.tables[position]);
-        for (local, state) in table.states.iter().enumerate().skip(window.weights.len()) {
+        for (local, state) in table.states().iter().enumerate().skip(window.weights.len()) {
             window.weights.push(self.claim.weight(table.component, state));
             window.incoming.push(Vec::new());
             window.frontier.push(Reverse((state.distance_from_zero(), local as u32)));

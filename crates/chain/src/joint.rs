@@ -6,13 +6,14 @@
 
 use std::rc::Rc;
 
-use prodform_model::{ActionId, ComponentId, ErrorKind, Instance, SectionMode, State};
+use prodform_model::{ActionId, ComponentId, Instance, State};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::Obstacle;
-use crate::dynamics::{Changes, Counts, Dynamics, Transition};
+use crate::dynamics::{Changes, Dynamics, Transition, check_branching};
 use crate::local::{LocalMove, Pi, Table, with_action};
+use crate::sections::{Mover, check_start, sections_allow};
 
 /// A chain of propagating actions is given up after this many partial executions.
 pub const MAX_LINKS: usize = 1_000_000;
@@ -55,11 +56,7 @@ impl Transition {
     fn once<const N: usize>(action: ActionId, rate: f64, changes: [(u32, u32); N]) -> Self {
         let mut padded = [(0, 0); 4];
         padded[..N].copy_from_slice(&changes);
-        Self {
-            changes: Changes::from_buf_and_len(padded, N),
-            rate,
-            counts: Counts::from_buf_and_len([(action, rate); 2], 1),
-        }
+        Self::plain(action, rate, Changes::from_buf_and_len(padded, N))
     }
 
     fn scaled(&self, factor: f64) -> Self {
@@ -82,13 +79,8 @@ impl<'a> Joint<'a> {
         let positions = components.iter().copied().zip(0..).collect();
         let joint = Self { instance, tables, pi, positions, negligible: 1e-18 };
         let start = vec![0; components.len()];
-        if let Some((&section, _)) = joint.base(&start).holders.iter().find(|(_, holders)| **holders > 1) {
-            let model = instance.model;
-            let section = &model.sections[section];
-            let message = format!("several components start inside the section `{}`", model.names.text(section.name));
-            let span = model.component(section.members[0]).initial.span;
-            return Err(ErrorKind::Value.at(span, message).help("start all but one of them outside it").into());
-        }
+        let holders = joint.base(&start).holders;
+        check_start(instance.model, holders.iter().map(|(&section, &count)| (section, count)))?;
         Ok(joint)
     }
 
@@ -110,28 +102,24 @@ impl<'a> Joint<'a> {
         Base { locals, holders }
     }
 
-    /// Whether the critical sections allow going from one state to another, both given as changes to `base`.
+    /// Whether the critical sections allow going from one state to another. One is `base`, and the other changes to it.
     pub fn sections_allow(&self, base: &Base, from: &Changes, to: &Changes) -> bool {
-        let model = self.instance.model;
-        let inside = |section, position: u32, local: u32| {
-            i32::from(self.tables[position as usize].sections[local as usize].contains(&section))
+        let inside = |position: u32, local: u32| &self.tables[position as usize].sections[local as usize];
+        let mover = |&(position, _): &(u32, u32)| Mover {
+            component: self.tables[position as usize].component,
+            before: inside(position, base.local(from, position)),
+            after: inside(position, base.local(to, position)),
         };
-        let holders = |section, changes: &Changes| -> i32 {
-            let gained =
-                changes.iter().map(|&(p, l)| inside(section, p, l) - inside(section, p, base.locals[p as usize]));
+        let holders = |section| {
+            let count = |position, local| i32::from(inside(position, local).contains(&section));
+            let gained = from.iter().map(|&(p, l)| count(p, l) - count(p, base.locals[p as usize]));
             base.holders.get(&section).unwrap_or(&0) + gained.sum::<i32>()
         };
-        from.iter().chain(to).all(|&(position, _)| {
-            model.component(self.tables[position as usize].component).sections.iter().all(|&(section, _)| {
-                let others = holders(section, from) - inside(section, position, base.local(from, position));
-                let stopped = others > 0 && model.sections[section].mode == SectionMode::StopsOthers;
-                !stopped && holders(section, from) <= 1 && holders(section, to) <= 1
-            })
-        })
+        sections_allow(self.instance.model, from.iter().chain(to).map(mover), holders)
     }
 
     /// The total rate at which a component offers an action.
-    pub fn apparent_rate(&mut self, position: u32, local: u32, action: ActionId) -> Result<f64, Obstacle> {
+    fn apparent_rate(&mut self, position: u32, local: u32, action: ActionId) -> Result<f64, Obstacle> {
         Ok(with_action(&self.moves(position, local)?, action).iter().map(|step| step.rate).sum())
     }
 
@@ -171,9 +159,7 @@ impl<'a> Joint<'a> {
                     let changes = changed(&so_far.changes, position, step.target);
                     links.push((Transition { changes, ..so_far.scaled(step.rate) }, step.then));
                 }
-            }
-            if links.len() > MAX_LINKS {
-                return Err(Obstacle::TooLarge(MAX_LINKS));
+                check_branching(links.len(), so_far.changes.len())?;
             }
         }
         Ok(links)
@@ -269,7 +255,7 @@ impl Dynamics for Joint<'_> {
     }
 
     fn local_states(&self, position: usize) -> &[State] {
-        &self.tables[position].states
+        self.tables[position].states()
     }
 }
 
@@ -279,30 +265,4 @@ type Links = SmallVec<[(Transition, Option<ActionId>); 2]>;
 /// The chain of all the components of a model that does not use `pi`.
 pub fn without_resets<'a>(instance: &'a Instance<'a>) -> Result<impl Dynamics + 'a, Obstacle> {
     Joint::new(instance, &instance.model.component_ids().collect::<Vec<_>>(), &|_, _, _| Vec::new())
-}
-
-/// A transition between two joint states, with its rate.
-pub type Edge = (Vec<State>, Vec<State>, f64);
-
-/// The transitions out of the `count` joint states nearest the initial one, in a model that does not use `pi`.
-pub fn neighbourhood(instance: &Instance, count: usize) -> Result<Vec<Edge>, Obstacle> {
-    let mut joint = without_resets(instance)?;
-    let (mut states, mut edges) = (vec![vec![0; joint.width()]], Vec::new());
-    for next in 0..count {
-        let Some(from) = states.get(next).cloned() else { break };
-        joint.transitions(&from, &mut |transition| {
-            let mut to = from.clone();
-            transition.changes.iter().for_each(|&(position, local)| to[position as usize] = local);
-            states.extend((!states.contains(&to)).then(|| to.clone()));
-            edges.push((from.clone(), to, transition.rate));
-        })?;
-    }
-    let expand = |locals: Vec<u32>| {
-        locals
-            .iter()
-            .enumerate()
-            .map(|(position, &local)| joint.local_states(position)[local as usize].clone())
-            .collect()
-    };
-    Ok(edges.into_iter().map(|(from, to, rate)| (expand(from), expand(to), rate)).collect())
 }

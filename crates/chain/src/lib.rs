@@ -12,19 +12,28 @@ mod firing;
 mod inflow;
 mod joint;
 mod local;
+mod marking_graph;
 mod markings;
+mod numbering;
 mod packed;
+mod scout;
+mod sections;
 mod separable;
+mod tangible;
 
-pub use balance::{Claim, Residual, check_balance, check_dynamics};
-pub use dynamics::{Changes, Counts, Dynamics, Transition};
-pub use equilibrium::{Deadlock, Equilibrium, Factors, Fate, Weights, solve, solve_dynamics};
-pub use explore::visit_reachable;
+pub use balance::{Claim, Residual, check_balance, check_dynamics, check_net_balance};
+pub use dynamics::{Changes, Dynamics, Transition, check_branching, joint_state};
+pub use equilibrium::{Deadlock, Equilibrium, Fate, solve};
+pub use explore::Space;
 pub use export::Listing;
 pub use firing::{Firing, Group, TokenGame};
-pub use joint::{Edge, neighbourhood, without_resets};
-pub use markings::{LogWeight, NetFate, check_net_balance, solve_net};
+pub use joint::without_resets;
+pub use markings::{NetFate, solve_net};
+pub use numbering::Numbering;
+pub use packed::StateSet;
+pub use sections::{Inside, Mover, check_start, sections_allow, sections_inside};
 pub use separable::Separability;
+pub use tangible::Tangible;
 
 use prodform_model::{ActionId, ModelError};
 
@@ -34,6 +43,8 @@ pub enum Obstacle {
     Model(ModelError),
     /// More than this many states.
     TooLarge(usize),
+    /// Some other limit is passed, as this sentence says.
+    Exceeds(String),
     /// A chain of propagating actions that starts with this one need not end.
     Endless(ActionId),
     NotConverged,

@@ -4,8 +4,10 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use prodform_model::{ActionId, ComponentId, Instance, ModelError, ProcessId, State, Target};
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+
+use crate::numbering::Numbering;
+use crate::sections::{Inside, sections_inside};
 
 /// The states that `pi` gives weight to, among those of a process with an index in a range.
 pub type Pi<'a> = dyn Fn(ComponentId, ProcessId, RangeInclusive<i64>) -> Vec<(State, f64)> + 'a;
@@ -22,10 +24,9 @@ pub struct LocalMove {
 
 pub struct Table {
     pub component: ComponentId,
-    pub states: Vec<State>,
-    /// For each state, the critical sections that it is inside.
-    pub sections: Vec<SmallVec<[usize; 2]>>,
-    ids: FxHashMap<State, u32>,
+    numbering: Numbering,
+    /// By state, as is the next.
+    pub sections: Vec<Inside>,
     /// Sorted by action.
     moves: Vec<Option<Rc<[LocalMove]>>>,
 }
@@ -33,25 +34,23 @@ pub struct Table {
 impl Table {
     /// The initial state gets the number 0.
     pub fn new(instance: &Instance, component: ComponentId) -> Result<Self, ModelError> {
-        let (states, sections, ids, moves) = Default::default();
-        let mut table = Self { component, states, sections, ids, moves };
-        table.id(instance, instance.initial_state(component)?)?;
+        let (numbering, sections, moves) = Default::default();
+        let mut table = Self { component, numbering, sections, moves };
+        table.id(instance, &instance.initial_state(component)?)?;
         Ok(table)
     }
 
-    fn id(&mut self, instance: &Instance, state: State) -> Result<u32, ModelError> {
-        if let Some(&id) = self.ids.get(&state) {
+    pub fn states(&self) -> &[State] {
+        self.numbering.states()
+    }
+
+    fn id(&mut self, instance: &Instance, state: &State) -> Result<u32, ModelError> {
+        if let Some(id) = self.numbering.find(state) {
             return Ok(id);
         }
-        let mut inside = SmallVec::new();
-        for &(section, condition) in &instance.model.component(self.component).sections {
-            inside.extend(instance.satisfies(condition, &state)?.then_some(section));
-        }
-        self.sections.push(inside);
+        self.sections.push(sections_inside(instance, self.component, state)?);
         self.moves.push(None);
-        self.states.push(state.clone());
-        self.ids.insert(state, self.states.len() as u32 - 1);
-        Ok(self.states.len() as u32 - 1)
+        Ok(self.numbering.number(state))
     }
 
     #[inline]
@@ -65,13 +64,13 @@ impl Table {
     #[cold]
     fn find_moves(&mut self, instance: &Instance, pi: &Pi, from: u32) -> Result<Rc<[LocalMove]>, ModelError> {
         let mut moves = Vec::new();
-        for step in instance.moves(&self.states[from as usize])? {
+        for step in instance.moves(&self.states()[from as usize])? {
             let targets: SmallVec<[_; 1]> = match step.target {
                 Target::State(state) => smallvec::smallvec![(state, 1.0)],
                 Target::Equilibrium(process, range) => pi(self.component, process, range).into(),
             };
             for (state, share) in targets {
-                let (rule, target) = (step.rule, self.id(instance, state)?);
+                let (rule, target) = (step.rule, self.id(instance, &state)?);
                 let rate = step.rate * share;
                 moves.push(LocalMove { action: rule.action, then: rule.then, passive: rule.passive, rate, target });
             }

@@ -26,6 +26,7 @@ impl Field {
     }
 }
 
+#[derive(Clone)]
 pub struct StateSet {
     fields: Vec<Field>,
     /// The words of each state.
@@ -49,7 +50,7 @@ impl StateSet {
         set
     }
 
-    pub fn len(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.count
     }
 
@@ -87,7 +88,7 @@ impl StateSet {
     }
 
     /// Keeps only these states, numbered in the order given, and frees the index. None may be added afterwards.
-    pub fn keep(&mut self, ids: &[u32]) {
+    pub(crate) fn keep(&mut self, ids: &[u32]) {
         let packed = |&id: &u32| &self.words[id as usize * self.stride..][..self.stride];
         self.words = ids.iter().flat_map(packed).copied().collect();
         (self.count, self.index) = (ids.len(), HashTable::new());
@@ -163,7 +164,7 @@ mod tests {
                 plain.extend((id == plain.len()).then_some(state));
                 assert_eq!(set.after(from, [(position, value)].into_iter()), id);
             }
-            assert_eq!(set.len(), plain.len());
+            assert_eq!(set.count(), plain.len());
             assert!(plain.iter().enumerate().all(|(id, state)| set.get(id).eq(state.iter().copied())));
         }
     }

@@ -76,6 +76,17 @@ impl Net {
         id
     }
 
+    /// In words, abridged if many places have tokens.
+    pub fn show_marking(&self, tokens: impl Iterator<Item = u32>) -> String {
+        let marked = self.place_names.texts().zip(tokens).filter(|own| own.1 > 0);
+        let terms: Vec<_> = marked.take(13).map(|(name, tokens)| format!("{name} = {tokens}")).collect();
+        match terms.len() {
+            0 => "the empty marking".into(),
+            13 => format!("the marking {}, ...", terms[..12].join(", ")),
+            _ => format!("the marking {}", terms.join(", ")),
+        }
+    }
+
     /// The expressions that must be whole numbers.
     pub fn counts(&self) -> impl Iterator<Item = (Expr, Span)> {
         let places =

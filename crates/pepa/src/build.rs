@@ -2,16 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use prodform_algebra::Rational;
 use prodform_analysis::{Finding, Kind};
-use prodform_chain::{Dynamics, Obstacle};
+use prodform_chain::Obstacle;
 use prodform_model::pepa::{Activity, Array, Composition, Pepa, Term};
 use prodform_model::{ActionId, ErrorKind, Instance, ModelError, ProcessId, Span, evaluate};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::lumping::multiplicity;
-use crate::semantics::Semantics;
-use crate::system::{Channel, Component, Local, Offer, Rate, System, Way, counts, populations_in};
+use crate::rates::as_rate;
+use crate::system::{Channel, Component, Local, Offer, Rate, System, Way, populations_in};
 
 const MAX_COPIES: i64 = 1_000_000_000;
 /// Of one copy in an array of cooperations.
@@ -42,17 +40,6 @@ impl System {
             }
         }
         Ok((system, builder.findings))
-    }
-}
-
-/// Checks that a value can be a rate. `None` if it is zero.
-pub(crate) fn as_rate(value: &Rational, span: Span) -> Result<Option<f64>, ModelError> {
-    match value.to_f64() {
-        _ if value.is_zero() => Ok(None),
-        rate if (1e-100..=1e100).contains(&rate) => Ok(Some(rate)),
-        rate => Err(ErrorKind::Value
-            .at(span, format!("this rate comes to {rate:?}"))
-            .help("a rate must lie between 1e-100 and 1e100")),
     }
 }
 
@@ -176,8 +163,9 @@ impl Builder<'_> {
                         ErrorKind::Unsupported.at(span, "an array of cooperations cannot have functional rates")
                     );
                 }
-                self.composed(&inner).map_err(|obstacle| match obstacle {
+                inner.as_sequential(self.instance, MAX_INNER_STATES).map_err(|obstacle| match obstacle {
                     Obstacle::Model(error) => error,
+                    Obstacle::Exceeds(what) => ErrorKind::Limit.at(span, what),
                     _ => ErrorKind::Limit
                         .at(span, format!("one copy in this array has more than {MAX_INNER_STATES} states")),
                 })?
@@ -192,67 +180,13 @@ impl Builder<'_> {
             shared: array.shared.clone(),
         };
         let is_unsupported =
-            |own: &&Offer| matches!(own.rate, Rate::Functional(_)) && array.shared.contains(&own.action);
+            |own: &&Offer| matches!(own.rate, Rate::Functional(_)) && component.shares_within(own.action);
         let unsupported = component.offers().find(is_unsupported).copied();
         match unsupported {
             Some(offer) => Err(ErrorKind::Unsupported
                 .at(offer.span, "an action that the copies of an array share cannot have a functional rate")),
             None => Ok(component),
         }
-    }
-
-    /// A cooperation as one sequential process, whose passive actions still wait for a partner.
-    fn composed(&self, inner: &System) -> Result<Vec<Local>, Obstacle> {
-        let mut semantics = Semantics::new(self.instance, inner);
-        let mut joint = vec![vec![0; inner.components.len()]];
-        let (mut numbers, mut states) = (FxHashMap::from_iter([(joint[0].clone(), 0)]), Vec::new());
-        while let Some(from) = joint.get(states.len()).cloned() {
-            let mut offers = Vec::new();
-            semantics.activities(&from, &mut |channel, step| {
-                let mut to = from.clone();
-                step.changes.iter().for_each(|&(position, local)| to[position as usize] = local);
-                let target = *numbers.entry(to).or_insert_with_key(|to| {
-                    joint.push(to.clone());
-                    joint.len() as u32 - 1
-                });
-                offers.push(Offer {
-                    action: channel.label,
-                    channel: 0,
-                    passive: step.passive,
-                    rate: Rate::Fixed(step.rate, None),
-                    target,
-                    span: step.span,
-                });
-                Ok(())
-            })?;
-            if joint.len() > MAX_INNER_STATES {
-                return Err(Obstacle::TooLarge(MAX_INNER_STATES));
-            }
-            let own: Vec<_> = from
-                .iter()
-                .enumerate()
-                .map(|(at, &local)| semantics.local_states(at)[local as usize].clone())
-                .collect();
-            let (parts, mut census) = (|| inner.components.iter().zip(&own), BTreeMap::new());
-            for (component, (local, count)) in
-                parts().flat_map(|(component, state)| counts(state).map(move |own| (component, own)))
-            {
-                component.states[local]
-                    .census
-                    .iter()
-                    .for_each(|&(process, held)| *census.entry(process).or_insert(0.0) += held * f64::from(count));
-            }
-            let label = parts().map(|(component, state)| component.show(state)).collect::<Vec<_>>().join(" || ");
-            let multiplicity = parts().map(|(component, state)| multiplicity(component, state)).product();
-            states.push(Local {
-                label: if own.len() > 1 { format!("({label})") } else { label },
-                census: census.into_iter().collect(),
-                merged: Vec::new(),
-                multiplicity,
-                offers,
-            });
-        }
-        Ok(states)
     }
 }
 

@@ -5,36 +5,23 @@
 
 use std::collections::BTreeMap;
 
-use prodform_algebra::Rational;
 use prodform_analysis::{Finding, Kind};
 use prodform_chain::Obstacle;
-use prodform_formats::Identifiers;
-use prodform_model::{ActionId, Instance, Model, ModelError, State};
+use prodform_model::{Instance, Model, ModelError, State};
 use rustc_hash::FxHashMap;
 
+use crate::flat::Flat;
 use crate::parameters::Parameters;
-use crate::system::{Channel, Rate, System, Way};
+use crate::system::{Channel, System, Way};
 use crate::table::{Move, Table};
 
 /// Of one component, and of the actions into which one is split.
 const MAX_STATES: usize = 5_000;
 
-pub struct Flat {
-    pub text: String,
-    /// What holds only for the model's own values.
-    pub caveats: Vec<String>,
-    /// For each action of the text, the action that it counts as.
-    pub(crate) labels: FxHashMap<String, ActionId>,
-    /// For each shared action of the text, the action that it comes from, and who takes it.
-    pub(crate) origins: FxHashMap<String, (ActionId, String)>,
-    /// For each component, its states by the terms of the text.
-    pub(crate) states: Vec<FxHashMap<String, State>>,
-}
-
 /// A component with all its states, and the moves of each.
-struct Listed {
-    states: Vec<State>,
-    moves: Vec<Vec<Move>>,
+pub(crate) struct Listed<'a> {
+    pub states: Vec<State>,
+    pub moves: Vec<Vec<Move<'a>>>,
 }
 
 /// The apparent rates of one side of a cooperation, where it offers the action at all.
@@ -48,18 +35,18 @@ struct Pace {
 
 /// One action of the text: who takes part, and whether passively; and its share of the sender's rate.
 #[derive(Clone)]
-struct Pairing {
-    partners: Vec<(usize, bool)>,
-    share: f64,
+pub(crate) struct Pairing {
+    pub partners: Vec<(usize, bool)>,
+    pub share: f64,
 }
 
-struct Flattener<'a> {
-    model: &'a Model,
-    system: &'a System,
-    listed: Vec<Listed>,
+pub(crate) struct Flattener<'a> {
+    pub model: &'a Model,
+    pub system: &'a System,
+    pub listed: Vec<Listed<'a>>,
     /// By component and channel. `None` if it is active in one state and passive in another.
     paces: FxHashMap<(usize, usize), Option<Pace>>,
-    caveats: Vec<String>,
+    pub caveats: Vec<String>,
 }
 
 /// The findings say what stands in the way.
@@ -84,10 +71,13 @@ pub(crate) fn flatten_with(
             );
         }
         let (mut table, mut moves) = (Table::new(component), Vec::new());
-        while moves.len() < table.states.len() {
+        while moves.len() < table.states().len() {
             match table.moves(model, moves.len() as u32).map(<[Move]>::to_vec) {
-                Ok(own) if table.states.len() <= MAX_STATES.max(component.states.len()) => moves.push(own),
+                Ok(own) if table.states().len() <= MAX_STATES.max(component.states.len()) => moves.push(own),
                 Err(Obstacle::Model(error)) => return Err(error),
+                Err(Obstacle::Exceeds(_)) => {
+                    return refusal(Kind::NotApplicable, "has too many moves to list for RCAT".into());
+                }
                 _ => {
                     return refusal(
                         Kind::NotApplicable,
@@ -96,7 +86,7 @@ pub(crate) fn flatten_with(
                 }
             }
         }
-        listed.push(Listed { states: table.states, moves });
+        listed.push(Listed { states: table.states().to_vec(), moves });
     }
     let mut flattener = Flattener { model, system, paces: paces(&listed), listed, caveats: Vec::new() };
     let (mut pairings, mut findings) = (Vec::new(), Vec::new());
@@ -116,10 +106,9 @@ pub(crate) fn flatten_with(
 fn paces(listed: &[Listed]) -> FxHashMap<(usize, usize), Option<Pace>> {
     let mut totals: FxHashMap<(usize, usize), BTreeMap<(bool, usize), f64>> = FxHashMap::default();
     for (component, own) in listed.iter().enumerate() {
-        for (state, Move { offer, copies }) in
+        for (state, Move { offer, rate, .. }) in
             own.moves.iter().enumerate().flat_map(|(state, own)| own.iter().map(move |own| (state, own)))
         {
-            let rate = if let Rate::Fixed(rate, _) = offer.rate { rate * f64::from(*copies) } else { 0.0 };
             *totals.entry((component, offer.channel)).or_default().entry((offer.passive, state)).or_insert(0.0) += rate;
         }
     }
@@ -263,97 +252,7 @@ impl Flattener<'_> {
         ))
     }
 
-    fn note(&mut self, channel: usize, what: String) {
+    pub fn note(&mut self, channel: usize, what: String) {
         self.caveats.push(format!("`{}` {what}", self.model.action_names.text(self.system.channels[channel].action)));
-    }
-
-    /// What each state is called in the text. States keep their names if they can, and are numbered if not.
-    fn terms(&self, component: usize, names: &mut Identifiers) -> Vec<String> {
-        let (own, states) = (&self.system.components[component], &self.listed[component].states);
-        let is_word = |label: &str| label.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let first = names.fresh(&own.name);
-        if own.is_array || !own.states.iter().all(|state| is_word(&state.label)) {
-            return (0..states.len()).map(|number| format!("{first}({number})")).collect();
-        }
-        std::iter::once(first).chain(states[1..].iter().map(|state| names.fresh(&own.show(state)))).collect()
-    }
-
-    fn rate(&mut self, Move { offer, copies }: Move, share: f64) -> String {
-        let factor = f64::from(copies) * share;
-        match offer.rate {
-            Rate::Fixed(_, Some(expr)) => {
-                let text = self.model.show(expr);
-                let text = if text.contains(' ') { format!("({text})") } else { text };
-                match Rational::simplest_near(factor, 1e-15) {
-                    _ if factor == 1.0 => text,
-                    Some(fraction) => format!("{fraction}*{text}"),
-                    None => format!("{factor:?}*{text}"),
-                }
-            }
-            Rate::Fixed(value, None) => {
-                self.note(offer.channel, "has rates within an array that are written as numbers".into());
-                format!("{:?}", value * factor)
-            }
-            Rate::Functional(expr) => self.model.show(expr),
-        }
-    }
-
-    fn write(mut self, parameters: Parameters, pairings: &[Vec<Pairing>]) -> Flat {
-        let (model, mut actions, mut unshared) = (self.model, Identifiers::default(), FxHashMap::default());
-        let (mut labels, mut shared, mut roles) = (FxHashMap::default(), Vec::new(), FxHashMap::<_, Vec<_>>::default());
-        let mut origins = FxHashMap::default();
-        for (at, (channel, own)) in self.system.channels.iter().zip(pairings).enumerate() {
-            for Pairing { partners, share } in own {
-                let mut fresh = || actions.fresh(model.action_names.text(channel.action));
-                let name = if partners.len() > 1 {
-                    fresh()
-                } else {
-                    String::clone(unshared.entry((channel.action, channel.label)).or_insert_with(fresh))
-                };
-                if partners.len() > 1 {
-                    let takers: Vec<_> = partners.iter().map(|own| &*self.system.components[own.0].name).collect();
-                    origins.insert(name.clone(), (channel.action, takers.join(" ")));
-                    shared.push(name.clone());
-                }
-                partners.iter().for_each(|&(component, passive)| {
-                    roles.entry((component, at)).or_default().push((name.clone(), passive, *share))
-                });
-                labels.insert(name, channel.label);
-            }
-        }
-        let mut names = Identifiers::default();
-        parameters.names.iter().for_each(|&name| _ = names.fresh(model.names.text(name)));
-        let (mut text, mut members, mut states) = (parameters.text, Vec::new(), Vec::new());
-        for component in 0..self.listed.len() {
-            let (terms, own) = (self.terms(component, &mut names), std::mem::take(&mut self.listed[component].moves));
-            for (at, moves) in own.into_iter().enumerate() {
-                let mut branches = Vec::new();
-                for step in moves {
-                    for (action, passive, share) in roles.get(&(component, step.offer.channel)).into_iter().flatten() {
-                        let rate = if *passive {
-                            format!("{}*infinity", self.rate(step, 1.0))
-                        } else {
-                            self.rate(step, *share)
-                        };
-                        branches.push(format!(
-                            "({action}, {}).{}",
-                            rate.strip_prefix("1*").unwrap_or(&rate),
-                            terms[step.offer.target as usize]
-                        ));
-                    }
-                }
-                branches.extend(branches.is_empty().then(|| format!("(tau, 0).{}", terms[at])));
-                let label = self.system.components[component].show(&self.listed[component].states[at]);
-                let comment = if label == terms[at] { String::new() } else { format!("  # {label}") };
-                text += &format!("{} = {}{comment}\n", terms[at], branches.join(" + "));
-            }
-            text.push('\n');
-            members.push(terms[0].clone());
-            states.push(terms.into_iter().zip(self.listed[component].states.iter().cloned()).collect());
-        }
-        text += &format!("{} over {{{}}}\n", members.join(" with "), shared.join(", "));
-        self.caveats.sort_unstable();
-        self.caveats.dedup();
-        Flat { text, caveats: self.caveats, labels, origins, states }
     }
 }

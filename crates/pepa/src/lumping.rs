@@ -1,16 +1,14 @@
-//! Lumping by strong equivalence, and the sizes that it saves.
+//! Lumping by strong equivalence.
 //!
 //! Two states are equivalent if, for every action, they have the same total rate into every class. The equivalence is
 //! a congruence, so each component can be minimised before it is composed.
 
 use std::collections::BTreeMap;
 
-use prodform_chain::{Obstacle, visit_reachable};
-use prodform_model::{Instance, Model, ModelError, ProcessId, State};
+use prodform_model::{Model, ProcessId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::semantics::Semantics;
-use crate::system::{Component, Local, Offer, Rate, System, counts, populations_in};
+use crate::system::{Component, Local, Offer, Rate, System, populations_in};
 
 /// When equivalent states of a component are merged. The copies in an array are always only counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,76 +19,20 @@ pub enum Lumping {
     Never,
 }
 
-/// The numbers of reachable states, as far as they are known.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Sizes {
-    /// With every copy in an array told apart.
-    pub expanded: Option<f64>,
-    pub counted: Option<f64>,
-    pub minimised: Option<f64>,
-}
-
-impl Sizes {
-    /// Of two independent parts together.
-    pub(crate) fn times(self, other: Self) -> Self {
-        let both = |size: fn(Self) -> Option<f64>| Some(size(self)? * size(other)?);
-        Self {
-            expanded: both(|own| own.expanded),
-            counted: both(|own| own.counted),
-            minimised: both(|own| own.minimised),
-        }
-    }
-}
-
-/// In how many ways `chosen` things can be taken from `all`.
-fn binomial(all: f64, chosen: f64) -> f64 {
-    let steps = (1..=chosen.min(all - chosen).min(1100.0) as u32).map(f64::from);
-    steps.fold(1.0, |ways, step| ways * (all - step + 1.0) / step).round()
-}
-
-/// How many states a counted one stands for.
-pub(crate) fn multiplicity(component: &Component, state: &State) -> f64 {
-    let (mut placed, mut ways) = (0.0, 1.0);
-    for (local, count) in counts(state) {
-        placed += f64::from(count);
-        ways *= binomial(placed, count.into()) * component.states[local].multiplicity.powf(count.into());
-    }
-    ways
+/// The processes whose populations the named measures use.
+pub(crate) fn measured(model: &Model) -> FxHashSet<ProcessId> {
+    model.measures.iter().flat_map(|own| populations_in(model, own.value)).map(|own| own.1).collect()
 }
 
 impl System {
-    /// The numbers of counted and of expanded states of `copies` such systems. The obstacle is mostly that one has over `limit` states.
-    pub(crate) fn census(
-        &self,
-        instance: &Instance,
-        copies: u32,
-        limit: usize,
-    ) -> Result<Result<(f64, f64), Obstacle>, ModelError> {
-        let (mut counted, mut expanded) = (0.0, 0.0);
-        let outcome = visit_reachable(&mut Semantics::new(instance, self), limit, &mut |dynamics, locals| {
-            let own = self.components.iter().zip(locals).enumerate();
-            expanded += own
-                .map(|(at, (own, &local))| multiplicity(own, &dynamics.local_states(at)[local as usize]))
-                .product::<f64>();
-            counted += 1.0;
-        });
-        match outcome {
-            Ok(()) => {
-                Ok(Ok((binomial(counted - 1.0 + f64::from(copies), copies.into()), f64::powf(expanded, copies.into()))))
-            }
-            Err(Obstacle::Model(error)) => Err(error),
-            Err(obstacle) => Ok(Err(obstacle)),
-        }
-    }
-
     /// `None` if no two states are equivalent. States that a rate or a measure tells apart are kept apart.
-    pub(crate) fn minimised(&self, model: &Model) -> Option<Self> {
-        let measured = model.measures.iter().flat_map(|own| populations_in(model, own.value)).map(|own| own.1);
-        let watched: FxHashSet<_> = self.components.iter().flat_map(|own| own.watched(model)).chain(measured).collect();
+    pub(crate) fn minimised(&self, model: &Model, measured: &FxHashSet<ProcessId>) -> Option<Self> {
+        let watched: FxHashSet<_> = self.components.iter().flat_map(|own| own.watched(model)).collect();
+        let is_watched = |process: &ProcessId| watched.contains(process) || measured.contains(process);
         let components: Vec<_> = self
             .components
             .iter()
-            .map(|own| Component { states: quotient(&own.states, &classes(&own.states, &watched)), ..own.clone() })
+            .map(|own| Component { states: quotient(&own.states, &classes(&own.states, &is_watched)), ..own.clone() })
             .collect();
         let is_smaller = components.iter().zip(&self.components).any(|(new, old)| new.states.len() < old.states.len());
         is_smaller.then(|| Self { components, channels: self.channels.clone() })
@@ -113,10 +55,10 @@ fn signature(state: &Local, class_of: &[usize]) -> Vec<((usize, bool, usize, usi
 }
 
 /// Refines until the classes are stable. Only a state with a successor that has changed class is looked at again.
-fn classes(states: &[Local], watched: &FxHashSet<ProcessId>) -> Vec<usize> {
+fn classes(states: &[Local], is_watched: &dyn Fn(&ProcessId) -> bool) -> Vec<usize> {
     let mut kinds = FxHashMap::default();
     let mut kind = |state: &Local| {
-        let (seen, fresh) = (state.census.iter().filter(|own| watched.contains(&own.0)), kinds.len());
+        let (seen, fresh) = (state.census.iter().filter(|own| is_watched(&own.0)), kinds.len());
         *kinds.entry(Vec::from_iter(seen.map(|own| (own.0, own.1.to_bits())))).or_insert(fresh)
     };
     let mut class_of: Vec<usize> = states.iter().map(&mut kind).collect();

@@ -52,11 +52,6 @@ impl Component {
     pub fn is_active_in(&self, action: ActionId) -> bool {
         self.offers().any(|offer| offer.action == action && !offer.passive)
     }
-
-    /// Whether it is an array whose copies all take the action together.
-    pub fn shares_within(&self, action: ActionId) -> bool {
-        self.shared.contains(&action)
-    }
 }
 
 impl Local {

@@ -3,103 +3,106 @@
 //! Partners in a cooperation each pick one of their activities in proportion to its rate. The whole then runs at the
 //! least of their apparent rates, where a passive one is greater than any that is active.
 
-use prodform_algebra::Rational;
-use prodform_chain::{Changes, Dynamics, Obstacle, Transition};
-use prodform_model::{ErrorKind, Expr, Instance, Model, ModelError, Scope, Span, State, evaluate};
+use prodform_chain::{Changes, Dynamics, Obstacle, Transition, check_branching};
+use prodform_model::{Instance, Model, ModelError, ProcessId, State};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::build::as_rate;
-use crate::system::{Channel, Rate, System, Way, populations_in};
-use crate::table::{Move, Table, mixed};
-
-/// The most ways in which one action can happen in one state.
-const MAX_STEPS: usize = 1_000_000;
+use crate::rates::Functions;
+use crate::system::{Channel, Offer, Rate, System, Way};
+use crate::table::{Move, Table};
 
 pub struct Semantics<'a> {
     instance: &'a Instance<'a>,
     system: &'a System,
     tables: Vec<Table<'a>>,
-    /// The moves of the present state, each with its component.
-    offered: Vec<(usize, Move)>,
-    functions: FxHashMap<(Expr, SmallVec<[i64; 2]>), f64>,
+    /// The moves of the present state.
+    offered: Vec<Offered<'a>>,
+    functions: Functions<'a>,
+    /// Those of the present state, if a rate needs them.
+    populations: FxHashMap<ProcessId, f64>,
 }
 
-#[derive(Clone)]
-pub(crate) struct Step {
+/// A move, with its channel and its component.
+type Offered<'a> = ((u32, u32), Move<'a>);
+
+pub(crate) struct Step<'a> {
     pub changes: Changes,
     pub rate: f64,
     pub passive: bool,
-    pub span: Span,
+    /// That of one of the partners.
+    pub offer: &'a Offer,
 }
 
-type Steps = SmallVec<[Step; 2]>;
+type Steps<'a> = SmallVec<[Step<'a>; 2]>;
+
+impl<'a> Step<'a> {
+    #[inline]
+    fn alone(&((_, position), own): &Offered<'a>) -> Self {
+        let changes = Changes::from_buf_and_len([(position, own.target); 4], 1);
+        Self { changes, rate: own.rate, passive: own.offer.passive, offer: own.offer }
+    }
+}
 
 impl<'a> Semantics<'a> {
     pub fn new(instance: &'a Instance<'a>, system: &'a System) -> Self {
-        let tables = system.components.iter().map(Table::new).collect();
-        Self { instance, system, tables, offered: Vec::new(), functions: FxHashMap::default() }
+        let (tables, functions) = (system.components.iter().map(Table::new).collect(), Functions::new(instance));
+        Self { instance, system, tables, offered: Vec::new(), functions, populations: FxHashMap::default() }
     }
 
     /// Lists what can happen in a state, passive activities included.
     pub(crate) fn activities(
         &mut self,
         locals: &[u32],
-        emit: &mut dyn FnMut(&Channel, Step) -> Result<(), Obstacle>,
+        mut emit: impl FnMut(&Channel, Step<'a>) -> Result<(), Obstacle>,
     ) -> Result<(), Obstacle> {
-        let (model, mut offered) = (self.instance.model, std::mem::take(&mut self.offered));
-        offered.clear();
-        for (position, (table, &local)) in self.tables.iter_mut().zip(locals).enumerate() {
-            offered.extend(table.moves(model, local)?.iter().map(|&own| (position, own)));
+        let model = self.instance.model;
+        self.offered.clear();
+        for ((table, &local), position) in self.tables.iter_mut().zip(locals).zip(0..) {
+            self.offered
+                .extend(table.moves(model, local)?.iter().map(|&own| ((own.offer.channel as u32, position), own)));
         }
-        for (_, Move { offer, .. }) in &mut offered {
-            if let Rate::Functional(expr) = offer.rate {
-                offer.rate = Rate::Fixed(self.functional_rate(expr, offer.span, locals)?, None);
-            }
+        if self.offered.iter().any(|own| own.1.rate == 0.0) {
+            self.evaluate_functions(locals)?;
         }
-        offered.retain(|(_, own)| rate(own) > 0.0);
-        offered.sort_unstable_by_key(|(position, own)| (own.offer.channel, *position));
-        for moves in offered.chunk_by(|a, b| a.1.offer.channel == b.1.offer.channel) {
+        self.offered.sort_by_key(|own| own.0);
+        for moves in self.offered.chunk_by(|a, b| a.0.0 == b.0.0) {
             let channel = &self.system.channels[moves[0].1.offer.channel];
-            if is_enabled(&channel.way, moves) {
+            if let Way::Own(_) = channel.way {
+                moves.iter().try_for_each(|own| emit(channel, Step::alone(own)))?;
+            } else if is_enabled(&channel.way, moves) {
                 let mut found = Steps::new();
-                add_steps(model, channel, &channel.way, moves, &mut found)?;
+                add_steps(model, &channel.way, moves, &mut found)?;
                 found.into_iter().filter(|step| step.rate > 0.0).try_for_each(|step| emit(channel, step))?;
             }
         }
-        self.offered = offered;
         Ok(())
     }
 
-    fn functional_rate(&mut self, expr: Expr, span: Span, locals: &[u32]) -> Result<f64, ModelError> {
-        let (model, names) = (self.instance.model, populations_in(self.instance.model, expr));
-        let states = || self.tables.iter().zip(locals).map(|(table, &local)| &table.states[local as usize]);
-        let total = |process| {
-            self.system.components.iter().zip(states()).map(|(own, state)| own.population(state, process)).sum::<f64>()
-        };
-        let key = (expr, names.iter().map(|&(_, process)| total(process) as i64).collect());
-        if let Some(&known) = self.functions.get(&key) {
-            return Ok(known);
+    /// Gives the functional moves their rates, and drops those that have none.
+    fn evaluate_functions(&mut self, locals: &[u32]) -> Result<(), ModelError> {
+        self.populations.clear();
+        for ((component, table), &local) in self.system.components.iter().zip(&self.tables).zip(locals) {
+            let census = component.census(&table.states()[local as usize]);
+            census.for_each(|(process, held)| *self.populations.entry(process).or_insert(0.0) += held);
         }
-        let scope: Scope<Rational> =
-            names.iter().zip(&key.1).map(|(&(name, _), &count)| (name, count.into())).collect();
-        let value = evaluate(&self.instance.exact(), expr, &scope).map_err(|fault| fault.at(span, &model.names))?;
-        Ok(*self.functions.entry(key).or_insert(as_rate(&value, span)?.unwrap_or(0.0)))
+        let population = |process| self.populations.get(&process).copied().unwrap_or(0.0);
+        for (_, own) in &mut self.offered {
+            if let Rate::Functional(expr) = own.offer.rate {
+                own.rate = self.functions.rate(expr, own.offer.span, population)? * f64::from(own.copies);
+            }
+        }
+        self.offered.retain(|own| own.1.rate > 0.0);
+        Ok(())
     }
 }
 
-fn rate(own: &Move) -> f64 {
-    if let Rate::Fixed(value, _) = own.offer.rate { value * f64::from(own.copies) } else { 0.0 }
+fn of_component<'m, 'a>(moves: &'m [Offered<'a>], component: usize) -> impl Iterator<Item = &'m Offered<'a>> {
+    let first = moves.partition_point(|own| (own.0.1 as usize) < component);
+    moves[first..].iter().take_while(move |own| own.0.1 as usize == component)
 }
 
-fn of_component(moves: &[(usize, Move)], component: usize) -> impl Iterator<Item = &Move> {
-    moves[moves.partition_point(|own| own.0 < component)..]
-        .iter()
-        .take_while(move |own| own.0 == component)
-        .map(|own| &own.1)
-}
-
-fn is_enabled(way: &Way, moves: &[(usize, Move)]) -> bool {
+fn is_enabled(way: &Way, moves: &[Offered]) -> bool {
     match way {
         Way::Own(component) => of_component(moves, *component).next().is_some(),
         Way::Either(ways) => ways.iter().any(|way| is_enabled(way, moves)),
@@ -108,48 +111,49 @@ fn is_enabled(way: &Way, moves: &[(usize, Move)]) -> bool {
 }
 
 /// The way must be enabled.
-fn add_steps(
-    model: &Model,
-    channel: &Channel,
-    way: &Way,
-    moves: &[(usize, Move)],
-    found: &mut Steps,
-) -> Result<(), Obstacle> {
+fn add_steps<'a>(model: &Model, way: &Way, moves: &[Offered<'a>], found: &mut Steps<'a>) -> Result<(), Obstacle> {
     match way {
-        Way::Own(component) => found.extend(of_component(moves, *component).map(|own| Step {
-            changes: smallvec![(*component as u32, own.offer.target)],
-            rate: rate(own),
-            passive: own.offer.passive,
-            span: own.offer.span,
-        })),
+        Way::Own(component) => of_component(moves, *component).for_each(|own| found.push(Step::alone(own))),
         Way::Either(ways) => {
-            ways.iter()
-                .filter(|way| is_enabled(way, moves))
-                .try_for_each(|way| add_steps(model, channel, way, moves, found))?;
+            ways.iter().filter(|way| is_enabled(way, moves)).try_for_each(|way| add_steps(model, way, moves, found))?;
         }
         Way::Together(ways) => {
-            let mut joint: Steps =
-                smallvec![Step { changes: Changes::new(), rate: 1.0, passive: true, span: Span::default() }];
-            let mut pace = (true, f64::INFINITY);
+            let nobody = Step { changes: Changes::new(), rate: 1.0, ..Step::alone(&moves[0]) };
+            let (mut joint, mut pace): (Steps, _) = (smallvec![nobody], (true, f64::INFINITY));
             for way in ways {
                 let mut own = Steps::new();
-                add_steps(model, channel, way, moves, &mut own)?;
+                add_steps(model, way, moves, &mut own)?;
                 if let Some(odd) = own.iter().find(|step| step.passive != own[0].passive) {
-                    return Err(mixed(model, channel.action, odd.span).into());
+                    return Err(odd.offer.mixed(model).into());
                 }
-                if joint.len() * own.len() > MAX_STEPS {
-                    return Err(Obstacle::TooLarge(MAX_STEPS));
-                }
-                let apparent = (own.iter().all(|step| step.passive), own.iter().map(|step| step.rate).sum::<f64>());
+                let apparent = (own[0].passive, own.iter().map(|step| step.rate).sum::<f64>());
                 pace = if apparent < pace { apparent } else { pace };
-                let both = |a: &Step, b: &Step| Step {
-                    changes: a.changes.iter().chain(&b.changes).copied().collect(),
-                    rate: a.rate * (b.rate / apparent.1),
-                    ..*b
-                };
-                joint = joint.iter().flat_map(|a| own.iter().map(move |b| both(a, b))).collect();
+                join(&mut joint, &own, apparent.1)?;
             }
-            found.extend(joint.into_iter().map(|step| Step { rate: step.rate * pace.1, passive: pace.0, ..step }));
+            joint.into_iter().for_each(|step| found.push(Step { rate: step.rate * pace.1, passive: pace.0, ..step }));
+        }
+    }
+    Ok(())
+}
+
+/// Combines each step so far with each of one more partner, whose rates add up to `total`. Neither may be empty.
+fn join<'a>(joint: &mut Steps<'a>, own: &[Step<'a>], total: f64) -> Result<(), Obstacle> {
+    check_branching(joint.len() * own.len(), joint[0].changes.len() + own[0].changes.len())?;
+    let extend = |so_far: &mut Step<'a>, step: &Step<'a>| {
+        so_far.changes.extend_from_slice(&step.changes);
+        (so_far.rate, so_far.offer) = (so_far.rate * (step.rate / total), step.offer);
+    };
+    // Copying the steps for each of many partners without a choice would take quadratic time.
+    if let [only] = own {
+        joint.iter_mut().for_each(|so_far| extend(so_far, only));
+        return Ok(());
+    }
+    let room = Steps::with_capacity(joint.len() * own.len());
+    for so_far in std::mem::replace(joint, room) {
+        for step in own {
+            let mut both = Step { changes: Changes::from_slice(&so_far.changes), ..so_far };
+            extend(&mut both, step);
+            joint.push(both);
         }
     }
     Ok(())
@@ -161,24 +165,21 @@ impl Dynamics for Semantics<'_> {
     }
 
     fn transitions(&mut self, locals: &[u32], emit: &mut dyn FnMut(&Transition)) -> Result<(), Obstacle> {
-        let actions = &self.instance.model.action_names;
-        self.activities(locals, &mut |channel, Step { changes, rate, passive, span }| {
+        let model = self.instance.model;
+        self.activities(locals, |channel, Step { changes, rate, passive, offer }| {
             if passive {
-                let message = format!(
-                    "`{}` is passive here, and no active partner gives it a rate",
-                    actions.text(channel.action)
-                );
-                return Err(ErrorKind::Definition
-                    .at(span, message)
-                    .help("put it in the set of a cooperation with a component in which it has a rate")
-                    .into());
+                return Err(offer.unpartnered(model).into());
             }
-            emit(&Transition { changes, rate, counts: smallvec![(channel.label, rate)] });
+            emit(&Transition::plain(channel.label, rate, changes));
             Ok(())
         })
     }
 
     fn local_states(&self, position: usize) -> &[State] {
-        &self.tables[position].states
+        self.tables[position].states()
+    }
+
+    fn least_states(&self) -> f64 {
+        self.system.least_states(self.instance)
     }
 }

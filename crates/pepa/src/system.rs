@@ -1,13 +1,13 @@
 //! A PEPA model in numbers: its components, and who takes each action with whom.
 
-use prodform_model::{ActionId, Expr, Model, ProcessId, Span, State};
+use prodform_model::{ActionId, ErrorKind, Expr, Model, ModelError, Name, ProcessId, Span, State};
 use prodform_numeric::Partition;
 use rustc_hash::FxHashMap;
 
 #[derive(Clone)]
 pub struct System {
     pub components: Vec<Component>,
-    pub(crate) channels: Vec<Channel>,
+    pub channels: Vec<Channel>,
 }
 
 /// A sequential process, or an array of copies that are counted and not told apart.
@@ -20,7 +20,7 @@ pub struct Component {
     pub states: Vec<Local>,
     pub copies: u32,
     pub is_array: bool,
-    /// The actions that all the copies take together.
+    /// The actions that all the copies take together, sorted.
     pub(crate) shared: Vec<ActionId>,
 }
 
@@ -34,11 +34,11 @@ pub struct Local {
     pub merged: Vec<ProcessId>,
     /// How many states it stands for, if arrays within it were written out.
     pub(crate) multiplicity: f64,
-    pub(crate) offers: Vec<Offer>,
+    pub offers: Vec<Offer>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Offer {
+pub struct Offer {
     pub action: ActionId,
     pub channel: usize,
     pub passive: bool,
@@ -48,7 +48,7 @@ pub(crate) struct Offer {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Rate {
+pub enum Rate {
     /// With the expression that has this value, if there is one.
     Fixed(f64, Option<Expr>),
     /// It depends on the populations.
@@ -57,7 +57,7 @@ pub(crate) enum Rate {
 
 /// One way in which an action can happen, independent of its other ways.
 #[derive(Clone)]
-pub(crate) struct Channel {
+pub struct Channel {
     pub action: ActionId,
     /// The action as it is seen from outside: `tau` if it is hidden.
     pub label: ActionId,
@@ -65,14 +65,40 @@ pub(crate) struct Channel {
 }
 
 #[derive(Clone)]
-pub(crate) enum Way {
+pub enum Way {
     Own(usize),
     Either(Vec<Way>),
     Together(Vec<Way>),
 }
 
+impl Offer {
+    /// Zero if it is functional.
+    pub fn fixed_rate(&self) -> f64 {
+        if let Rate::Fixed(value, _) = self.rate { value } else { 0.0 }
+    }
+
+    /// The error for a state in which this is passive, and another offer on the same side of a cooperation is not.
+    pub fn mixed(&self, model: &Model) -> ModelError {
+        let name = model.action_names.text(self.action);
+        ErrorKind::Definition
+            .at(
+                self.span,
+                format!("`{name}` is offered both actively and passively at once, so it has no apparent rate"),
+            )
+            .help("let the passive side cooperate with the active one, or give them different actions")
+    }
+
+    /// The error for a state in which this can happen without any active partner.
+    pub fn unpartnered(&self, model: &Model) -> ModelError {
+        let name = model.action_names.text(self.action);
+        ErrorKind::Definition
+            .at(self.span, format!("`{name}` is passive here, and no active partner gives it a rate"))
+            .help("put it in the set of a cooperation with a component in which it has a rate")
+    }
+}
+
 impl Way {
-    pub fn components(&self) -> Vec<usize> {
+    pub(crate) fn components(&self) -> Vec<usize> {
         match self {
             Self::Own(component) => vec![*component],
             Self::Either(ways) | Self::Together(ways) => ways.iter().flat_map(Self::components).collect(),
@@ -92,21 +118,23 @@ pub fn counts(state: &State) -> impl Iterator<Item = (usize, u32)> + Clone {
     state.indices.chunks_exact(2).map(|pair| (pair[0] as usize, pair[1] as u32))
 }
 
-/// The state with some copies more or, for a negative `change`, fewer in one of their states.
-pub(crate) fn with_copies(state: &State, local: usize, change: i64) -> State {
-    let (mut state, at) = (state.clone(), 2 * counts(state).take_while(|own| own.0 < local).count());
-    if state.indices.get(at) != Some(&(local as i64)) {
-        state.indices.insert_many(at, [local as i64, 0]);
-    }
-    state.indices[at + 1] += change;
-    if state.indices[at + 1] == 0 {
-        state.indices.drain(at..at + 2);
-    }
-    state
+/// The inverse of [`counts`]. The states of one copy must come in rising order.
+pub fn state_with(counts: impl IntoIterator<Item = (usize, u32)>) -> State {
+    let pairs = counts.into_iter().filter(|own| own.1 > 0).flat_map(|(local, count)| [local as i64, count.into()]);
+    State { process: ProcessId::default(), indices: pairs.collect() }
 }
 
-pub(crate) fn no_copies() -> State {
-    State { process: ProcessId::default(), indices: Default::default() }
+/// Adds copies to one of their states or, for a negative `change`, takes some away.
+pub(crate) fn add_copies(state: &mut State, local: usize, change: i64) {
+    let at = 2 * counts(state).take_while(|own| own.0 < local).count();
+    let indices = &mut state.indices;
+    if indices.get(at) != Some(&(local as i64)) {
+        indices.insert_from_slice(at, &[local as i64, change]);
+    } else if indices[at + 1] + change != 0 {
+        indices[at + 1] += change;
+    } else {
+        indices.drain(at..at + 2);
+    }
 }
 
 impl Component {
@@ -123,13 +151,23 @@ impl Component {
         if self.is_array { format!("{{{terms}}}") } else { terms }
     }
 
-    pub fn population(&self, state: &State, process: ProcessId) -> f64 {
-        let held =
-            |local: usize| self.states[local].census.iter().find(|own| own.0 == process).map_or(0.0, |own| own.1);
-        counts(state).map(|(local, count)| f64::from(count) * held(local)).sum()
+    /// Whether it is an array whose copies all take the action together.
+    pub fn shares_within(&self, action: ActionId) -> bool {
+        self.shared.binary_search(&action).is_ok()
     }
 
-    pub(crate) fn offers(&self) -> impl Iterator<Item = &Offer> {
+    /// How many of each process a state holds. A process may be listed several times, which means the sum.
+    pub(crate) fn census(&self, state: &State) -> impl Iterator<Item = (ProcessId, f64)> {
+        counts(state).flat_map(|(local, count)| {
+            self.states[local].census.iter().map(move |&(process, held)| (process, held * f64::from(count)))
+        })
+    }
+
+    pub(crate) fn population(&self, state: &State, process: ProcessId) -> f64 {
+        self.census(state).filter(|own| own.0 == process).map(|own| own.1).sum()
+    }
+
+    pub fn offers(&self) -> impl Iterator<Item = &Offer> {
         self.states.iter().flat_map(|local| &local.offers)
     }
 
@@ -141,7 +179,7 @@ impl Component {
     }
 }
 
-pub(crate) fn populations_in(model: &Model, expr: Expr) -> Vec<(prodform_model::Name, ProcessId)> {
+pub(crate) fn populations_in(model: &Model, expr: Expr) -> Vec<(Name, ProcessId)> {
     let counted = |name| Some((name, *model.pepa.as_ref()?.populations.get(&name)?));
     model.exprs.names_in(expr).into_iter().filter_map(counted).collect()
 }
@@ -204,7 +242,7 @@ impl System {
             [only]
                 if only.copies > 1
                     && only.watched(model).is_empty()
-                    && only.offers().all(|own| !only.shared.contains(&own.action)) =>
+                    && only.offers().all(|own| !only.shares_within(own.action)) =>
             {
                 let copies = std::mem::replace(&mut only.copies, 1);
                 (self, copies)

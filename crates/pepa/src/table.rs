@@ -3,111 +3,118 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use prodform_chain::Obstacle;
-use prodform_model::{ErrorKind, Model, ModelError, Span, State};
-use rustc_hash::FxHashMap;
+use prodform_chain::{Numbering, Obstacle};
+use prodform_model::{Model, State};
 
-use crate::system::{Component, Offer, Rate, counts, no_copies, with_copies};
+use crate::system::{Component, Offer, add_copies, counts, state_with};
 
 /// Bounds the work on one move that all the copies of an array take together.
-const MAX_OUTCOMES: usize = 2_000_000;
+const MAX_WORK: usize = 2_000_000;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Move {
-    /// Its target is a state of the whole component.
-    pub offer: Offer,
-    /// How many copies can make it.
+pub(crate) struct Move<'a> {
+    /// If all the copies move together, an offer of the slowest.
+    pub offer: &'a Offer,
+    /// Of all the copies together. Zero if it is functional.
+    pub rate: f64,
+    /// How many copies can make it alone. Zero if they make it together.
     pub copies: u32,
+    /// A state of the whole component.
+    pub target: u32,
 }
+
+/// An offer that the copies take together, with the state that makes it and the copies in that state.
+type Joint<'a> = (&'a Offer, usize, u32);
 
 pub(crate) struct Table<'a> {
     component: &'a Component,
-    pub states: Vec<State>,
-    numbers: FxHashMap<State, u32>,
+    numbering: Numbering,
+    /// By state, as far as any has been looked into.
     ranges: Vec<Option<Range<usize>>>,
-    moves: Vec<Move>,
+    moves: Vec<Move<'a>>,
 }
 
 impl<'a> Table<'a> {
     pub fn new(component: &'a Component) -> Self {
-        let (states, numbers, ranges, moves) = Default::default();
-        let mut table = Self { component, states, numbers, ranges, moves };
-        table.number(with_copies(&no_copies(), 0, component.copies.into()));
-        table
+        let mut numbering = Numbering::default();
+        numbering.number(&state_with([(0, component.copies)]));
+        Self { component, numbering, ranges: Vec::new(), moves: Vec::new() }
     }
 
-    fn number(&mut self, state: State) -> u32 {
-        *self.numbers.entry(state).or_insert_with_key(|state| {
-            self.states.push(state.clone());
-            self.ranges.push(None);
-            self.states.len() as u32 - 1
-        })
+    pub fn states(&self) -> &[State] {
+        self.numbering.states()
     }
 
-    pub fn moves(&mut self, model: &Model, from: u32) -> Result<&[Move], Obstacle> {
-        if let Some(range) = self.ranges[from as usize].clone() {
-            return Ok(&self.moves[range]);
-        }
-        let (component, state, start) = (self.component, self.states[from as usize].clone(), self.moves.len());
+    #[inline]
+    pub fn moves(&mut self, model: &Model, from: u32) -> Result<&[Move<'a>], Obstacle> {
+        let range = match self.ranges.get(from as usize) {
+            Some(Some(range)) => range.clone(),
+            _ => self.add_moves(model, from as usize)?,
+        };
+        Ok(&self.moves[range])
+    }
+
+    fn add_moves(&mut self, model: &Model, from: usize) -> Result<Range<usize>, Obstacle> {
+        let (component, state, start) = (self.component, self.states()[from].clone(), self.moves.len());
+        let (mut next, mut joint) = (state_with([]), Vec::new());
         for (local, copies) in counts(&state) {
-            for offer in component.states[local].offers.iter().filter(|own| !component.shared.contains(&own.action)) {
-                let target = self.number(with_copies(&with_copies(&state, local, -1), offer.target as usize, 1));
-                self.moves.push(Move { offer: Offer { target, ..*offer }, copies });
+            for offer in &component.states[local].offers {
+                if component.shares_within(offer.action) {
+                    joint.push((offer, local, copies));
+                    continue;
+                }
+                next.indices.clear();
+                next.indices.extend_from_slice(&state.indices);
+                add_copies(&mut next, local, -1);
+                add_copies(&mut next, offer.target as usize, 1);
+                let (rate, target) = (offer.fixed_rate() * f64::from(copies), self.numbering.number(&next));
+                self.moves.push(Move { offer, rate, copies, target });
             }
         }
-        for &action in &component.shared {
-            let offers =
-                |local: usize| Vec::from_iter(component.states[local].offers.iter().filter(|own| own.action == action));
-            let groups: Vec<_> = counts(&state).map(|(local, copies)| (offers(local), copies)).collect();
-            if groups.iter().all(|(offers, _)| !offers.is_empty()) {
+        joint.sort_by_key(|own| own.0.action);
+        for same in joint.chunk_by(|a, b| a.0.action == b.0.action) {
+            let groups: Vec<_> = same.chunk_by(|a, b| a.1 == b.1).collect();
+            if groups.len() == counts(&state).count() {
                 self.add_joint_moves(model, &groups)?;
             }
         }
-        self.ranges[from as usize] = Some(start..self.moves.len());
-        Ok(&self.moves[start..])
+        self.ranges.resize(self.ranges.len().max(from + 1), None);
+        Ok(self.ranges[from].insert(start..self.moves.len()).clone())
     }
 
-    /// Every copy picks one of its offers, and the slowest sets the pace.
-    fn add_joint_moves(&mut self, model: &Model, groups: &[(Vec<&Offer>, u32)]) -> Result<(), Obstacle> {
-        let value = |offer: &Offer| if let Rate::Fixed(value, _) = offer.rate { value } else { 0.0 };
-        let (mut outcomes, mut paces, mut work) = (BTreeMap::from([(no_copies(), 1.0)]), Vec::new(), 0);
-        for (offers, copies) in groups {
-            if let Some(odd) = offers.iter().find(|own| own.passive != offers[0].passive) {
-                return Err(mixed(model, odd.action, odd.span).into());
+    /// Every copy picks one of its offers, and the slowest sets the pace. Each group is of one state.
+    fn add_joint_moves(&mut self, model: &Model, groups: &[&[Joint<'a>]]) -> Result<(), Obstacle> {
+        let (mut outcomes, mut paces, mut work) = (BTreeMap::from([(state_with([]), 1.0)]), Vec::new(), 0);
+        for group in groups {
+            let ((first, _, copies), offers) = (group[0], || group.iter().map(|own| own.0));
+            if let Some(odd) = offers().find(|own| own.passive != first.passive) {
+                return Err(odd.mixed(model).into());
             }
-            let total: f64 = offers.iter().map(|own| value(own)).sum();
-            paces.push((offers[0].passive, total, offers[0]));
-            let at_once = if offers.iter().all(|own| own.target == offers[0].target) { *copies } else { 1 };
+            let total: f64 = offers().map(Offer::fixed_rate).sum();
+            paces.push((first, total));
+            let at_once = if offers().all(|own| own.target == first.target) { copies } else { 1 };
             for _ in 0..copies / at_once {
-                work += outcomes.len() * offers.len();
-                if work > MAX_OUTCOMES {
-                    return Err(Obstacle::TooLarge(MAX_OUTCOMES));
+                work += outcomes.len() * group.len();
+                if work > MAX_WORK {
+                    let (name, action) = (&self.component.name, model.action_names.text(first.action));
+                    return Err(Obstacle::Exceeds(format!(
+                        "the copies of {name} can take `{action}` together in too many ways"
+                    )));
                 }
                 for (state, share) in std::mem::take(&mut outcomes) {
-                    for offer in offers {
-                        *outcomes.entry(with_copies(&state, offer.target as usize, at_once.into())).or_insert(0.0) +=
-                            share * value(offer) / total;
+                    for offer in offers() {
+                        let mut next = state.clone();
+                        add_copies(&mut next, offer.target as usize, at_once.into());
+                        *outcomes.entry(next).or_insert(0.0) += share * offer.fixed_rate() / total;
                     }
                 }
             }
         }
-        let Some((_, pace, slowest)) = paces.into_iter().min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))) else {
-            return Ok(());
-        };
+        let slowest = paces.into_iter().min_by(|a, b| a.0.passive.cmp(&b.0.passive).then(a.1.total_cmp(&b.1)));
+        let Some((offer, pace)) = slowest else { return Ok(()) };
         for (state, share) in outcomes.into_iter().filter(|own| own.1 * pace > 0.0) {
-            let offer = Offer { rate: Rate::Fixed(share * pace, None), target: self.number(state), ..*slowest };
-            self.moves.push(Move { offer, copies: 1 });
+            self.moves.push(Move { offer, rate: share * pace, copies: 0, target: self.numbering.number(&state) });
         }
         Ok(())
     }
-}
-
-pub(crate) fn mixed(model: &Model, action: prodform_model::ActionId, span: Span) -> ModelError {
-    let message = format!(
-        "`{}` is offered both actively and passively at once, so it has no apparent rate",
-        model.action_names.text(action)
-    );
-    ErrorKind::Definition
-        .at(span, message)
-        .help("let the passive side cooperate with the active one, or give them different actions")
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use prodform_algebra::Rational;
-use prodform_chain::{Obstacle, visit_reachable, without_resets};
+use prodform_chain::{Dynamics, Obstacle, Space, without_resets};
 use prodform_formats::Identifiers;
 use prodform_model::{
     ActionId, ComponentId, ErrorKind, Expr, Instance, ModelError, Name, Node, State, Target, evaluate,
@@ -83,16 +83,19 @@ fn states(instance: &Instance, max_states: usize) -> Result<Vec<Vec<State>>, Mod
     if let Some(states) = instance.model.component_ids().map(isolated).collect() {
         return Ok(states);
     }
-    let mut found = vec![(Vec::new(), FxHashSet::default()); instance.model.components.len()];
     let outcome = without_resets(instance).and_then(|mut joint| {
-        visit_reachable(&mut joint, max_states, &mut |joint, locals| {
-            for (at, ((states, known), &local)) in found.iter_mut().zip(locals).enumerate() {
+        let space = Space::explore(&mut joint, max_states)?;
+        let mut found = vec![(Vec::new(), FxHashSet::default()); joint.width()];
+        for id in 0..space.states.count() {
+            for (at, ((states, known), local)) in found.iter_mut().zip(space.states.get(id)).enumerate() {
                 states.extend(known.insert(local).then(|| joint.local_states(at)[local as usize].clone()));
             }
-        })
+        }
+        Ok(found)
     });
     match outcome {
-        Ok(()) => Ok(found.into_iter().map(|own| own.0).collect()),
+        Ok(found) => Ok(found.into_iter().map(|own| own.0).collect()),
+        Err(Obstacle::Exceeds(what)) => Err(ErrorKind::Limit.error(what)),
         Err(Obstacle::Model(error)) => Err(error),
         Err(_) => Err(cannot_hold(&format!("a model that is unbounded, or has more than {max_states} states"))
             .help("bound each index in a guard")),
@@ -134,22 +137,24 @@ impl Writer<'_> {
                     instance.rate(rule, scope)?.and_then(|_| evaluate(&instance.exact(), rule.rate, scope).ok());
                 Ok(value.map(|value| (self.formula(rule.rate, scope), value)))
             })?;
-            let mut branches = Vec::new();
+            // The Eclipse plug-in takes only whole weights.
+            let (mut branches, mut units) = (Vec::new(), FxHashMap::<_, Rational>::default());
+            for step in moves.iter().filter(|own| own.rule.passive) {
+                units
+                    .entry(step.rule.action)
+                    .and_modify(|unit| *unit = unit.gcd(&step.rate.1))
+                    .or_insert(step.rate.1.clone());
+            }
             for step in &moves {
                 // A move to a state that the whole model never reaches is never made.
                 let Some(target) = (if let Target::State(to) = &step.target { names.get(to) } else { None }) else {
                     continue;
                 };
                 let rate = match &step.rate {
-                    (_, weight) if step.rule.passive => {
-                        // The Eclipse plug-in takes only whole weights.
-                        let rivals = moves.iter().filter(|own| own.rule.action == step.rule.action);
-                        let unit = rivals.fold(weight.clone(), |unit, own| unit.gcd(&own.rate.1));
-                        weight
-                            .checked_div(&unit)
-                            .filter(|own| *own != Rational::ONE)
-                            .map_or("infty".into(), |own| format!("{} * infty", number(&own)))
-                    }
+                    (_, weight) if step.rule.passive => weight
+                        .checked_div(&units[&step.rule.action])
+                        .filter(|own| *own != Rational::ONE)
+                        .map_or("infty".into(), |own| format!("{} * infty", number(&own))),
                     (formula, value) => formula.clone().unwrap_or_else(|| number(value)),
                 };
                 branches.push(format!("({}, {rate}).{target}", self.actions[step.rule.action.index()]));

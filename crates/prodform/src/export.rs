@@ -1,6 +1,6 @@
 //! Writing the joint chain of any kind of model.
 
-use prodform_chain::{Dynamics, Listing, Obstacle, TokenGame, without_resets};
+use prodform_chain::{Changes, Dynamics, Listing, Obstacle, Tangible, TokenGame, without_resets};
 use prodform_formats::Identifiers;
 use prodform_model::{ErrorKind, Instance, ModelError, State};
 use prodform_pepa::{Semantics, System, counts};
@@ -15,10 +15,7 @@ pub fn write_chain(instance: &Instance, format: Format, max_states: usize) -> Re
     instance.require_values()?;
     let (model, exporter) = (instance.model, Exporter { instance, format, max_states });
     let outcome = if let Some(net) = &model.net {
-        let listing = Listing::of_net(&TokenGame::new(instance, net)?, max_states);
-        let places = net.place_names.texts().map(String::from).collect();
-        listing
-            .map(|own| exporter.write(&own, places, &|marking| marking.iter().map(|&tokens| tokens.into()).collect()))
+        exporter.net(&TokenGame::new(instance, net)?)
     } else if let Some(pepa) = &model.pepa {
         exporter.pepa(&System::new(instance, pepa)?.0)
     } else if model.steps.iter().any(|step| step.text.resets) {
@@ -35,6 +32,7 @@ pub fn write_chain(instance: &Instance, format: Format, max_states: usize) -> Re
         Obstacle::TooLarge(limit) => {
             ErrorKind::Limit.error(format!("the joint chain is unbounded, or has more than {limit} states"))
         }
+        Obstacle::Exceeds(what) => ErrorKind::Limit.error(what),
         Obstacle::NotConverged => ErrorKind::Unsupported.error("the joint chain cannot be listed"),
     })
 }
@@ -46,6 +44,13 @@ struct Exporter<'a> {
 }
 
 impl Exporter<'_> {
+    /// Each place is a variable, and only the markings in which time passes are states.
+    fn net(&self, game: &TokenGame) -> Result<String, Obstacle> {
+        let (mut chain, other_starts) = Tangible::new(game)?;
+        let places = game.net.place_names.texts().map(String::from).collect();
+        self.write(&mut chain, &other_starts, places, &|_, state| vec![state.index(0)])
+    }
+
     /// A component has a variable for its process, if it has several, and one for each index.
     fn processes(&self) -> Result<String, Obstacle> {
         let model = self.instance.model;
@@ -65,8 +70,9 @@ impl Exporter<'_> {
                 .chain((0..model.arity(at.into())).map(|position| state.index(position)))
                 .collect()
         };
-        self.dynamics(
+        self.write(
             &mut without_resets(self.instance)?,
+            &[],
             (0..model.components.len()).flat_map(variables).collect(),
             &values,
         )
@@ -84,16 +90,17 @@ impl Exporter<'_> {
                 .collect(),
             _ => counts(state).map(|(local, _)| local as i64).collect(),
         };
-        self.dynamics(&mut Semantics::new(self.instance, system), variables.collect(), &values)
+        self.write(&mut Semantics::new(self.instance, system), &[], variables.collect(), &values)
     }
 
-    fn dynamics(
+    fn write(
         &self,
         dynamics: &mut dyn Dynamics,
+        other_starts: &[Changes],
         variables: Vec<String>,
         values: Values,
     ) -> Result<String, Obstacle> {
-        let listing = Listing::of(dynamics, self.max_states)?;
+        let listing = Listing::of(dynamics, other_starts, self.max_states)?;
         let joint = |locals: &[u32]| {
             locals
                 .iter()
@@ -101,21 +108,17 @@ impl Exporter<'_> {
                 .flat_map(|(at, &local)| values(at, &dynamics.local_states(at)[local as usize]))
                 .collect()
         };
-        Ok(self.write(&listing, variables, &joint))
-    }
-
-    fn write(&self, listing: &Listing, variables: Vec<String>, values: &dyn Fn(&[u32]) -> Vec<i64>) -> String {
         let words = |names: &mut dyn Iterator<Item = &str>| {
             let mut identifiers = Identifiers::default();
             names.map(|name| identifiers.fresh(name)).collect::<Vec<_>>()
         };
-        match self.format {
+        Ok(match self.format {
             Format::PrismTransitions => {
                 listing.prism_transitions(&words(&mut self.instance.model.action_names.texts()))
             }
-            Format::PrismStates => listing.prism_states(&words(&mut variables.iter().map(String::as_str)), values),
+            Format::PrismStates => listing.prism_states(&words(&mut variables.iter().map(String::as_str)), &joint),
             Format::PrismLabels => listing.prism_labels(),
             _ => listing.matrix_market(),
-        }
+        })
     }
 }

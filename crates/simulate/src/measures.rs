@@ -74,10 +74,6 @@ impl<'a> Measures<'a> {
         self.variables.iter().map(|own| own.name).enumerate()
     }
 
-    pub fn value(&self, slot: usize) -> i64 {
-        self.variables[slot].value
-    }
-
     pub fn set(&mut self, slot: usize, value: i64) {
         let variable = &mut self.variables[slot];
         if std::mem::replace(&mut variable.value, value) != value {

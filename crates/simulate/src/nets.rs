@@ -10,7 +10,7 @@ use prodform_model::{ErrorKind, Instance, ModelError};
 
 use crate::levels::Level;
 use crate::outcome::{Estimates, Outcome};
-use crate::run::{Halt, Plan, Simulator, abridged, default_events, run};
+use crate::run::{Halt, Plan, Simulator, default_events, run};
 use crate::statistics::Record;
 use crate::tally::{Cell, Tally};
 use crate::tree::SumTree;
@@ -151,11 +151,7 @@ impl Simulator for Tokens<'_> {
     }
 
     fn state(&self) -> String {
-        let marked = self.game.net.place_names.texts().zip(&self.marking).filter(|own| *own.1 > 0);
-        match abridged(marked.map(|(name, tokens)| format!("{name} = {tokens}")), ", ") {
-            none if none.is_empty() => "the empty marking".into(),
-            some => format!("the marking {some}"),
-        }
+        self.game.net.show_marking(self.marking.iter().copied())
     }
 
     fn estimates(&self, record: &Record) -> Estimates {

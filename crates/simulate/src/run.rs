@@ -2,7 +2,6 @@
 
 use fastrand::Rng;
 use prodform_analysis::Kind;
-use prodform_chain::Obstacle;
 use prodform_model::ModelError;
 
 use crate::diagnosis::diagnose;
@@ -47,15 +46,6 @@ pub enum Halt {
 impl From<ModelError> for Halt {
     fn from(error: ModelError) -> Self {
         Self::Model(error)
-    }
-}
-
-impl From<Obstacle> for Halt {
-    fn from(obstacle: Obstacle) -> Self {
-        match obstacle {
-            Obstacle::Model(error) => Self::Model(error),
-            _ => Self::Full("one state has too many transitions to list".into()),
-        }
     }
 }
 

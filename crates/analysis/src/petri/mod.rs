@@ -6,8 +6,10 @@
 
 mod derive;
 mod groups;
+mod measures;
 mod places;
 mod product;
+mod rates;
 mod ratios;
 mod reduce;
 mod solve;

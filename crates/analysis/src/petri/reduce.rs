@@ -5,7 +5,7 @@
 //! substituting it everywhere. If no relation remains, two markings reach each other exactly when they expand to the
 //! same tokens.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::groups::Groups;
 
@@ -70,32 +70,85 @@ pub fn reduce(groups: &Groups, classes: &[Vec<usize>]) -> Reduction {
         .iter()
         .flat_map(|class| class[1..].iter().map(|&group| [bags[group].clone(), bags[class[0]].clone()]))
         .collect();
-    let is_complete = eliminate(relations, &mut units).is_some();
+    let mut definitions = Vec::new();
+    let mut is_complete = Relations::new(relations, units.len()).eliminate(&mut definitions).is_some();
+    // A meaning has only units that were defined later, or never.
+    for (unit, meaning) in definitions.into_iter().rev() {
+        let mut image = Bag::new();
+        match meaning.into_iter().try_for_each(|(part, times)| add(&mut image, times, &units[part].image)) {
+            Some(()) => units[unit].image = image,
+            None => is_complete = false,
+        }
+    }
     Reduction { units, bags, is_complete }
 }
 
-/// `None` if some relation remains.
-fn eliminate(mut relations: Vec<[Bag; 2]>, units: &mut [Unit]) -> Option<()> {
-    let defines = |single: &Bag, other: &Bag| match single.first_key_value() {
-        Some((&unit, 1)) if single.len() == 1 && !other.contains_key(&unit) => Some((unit, other.clone())),
+/// The unit that `single` is, with its meaning, if it is one that `other` lacks.
+fn defines<'a>(single: &Bag, other: &'a Bag) -> Option<(usize, &'a Bag)> {
+    match single.first_key_value() {
+        Some((&unit, 1)) if single.len() == 1 && !other.contains_key(&unit) => Some((unit, other)),
         _ => None,
-    };
-    for _ in 0..MAX_WORK / (units.len() + relations.len() + 1) {
-        relations.retain(|[left, right]| left != right);
-        if relations.is_empty() {
-            return Some(());
+    }
+}
+
+struct Relations {
+    sides: Vec<[Bag; 2]>,
+    /// Those whose sides still differ.
+    open: BTreeSet<usize>,
+    /// Those that have changed since they were last found to define nothing.
+    unread: BTreeSet<usize>,
+    /// By unit, the relations that have it, some more than once.
+    users: Vec<Vec<usize>>,
+    work: usize,
+}
+
+impl Relations {
+    fn new(sides: Vec<[Bag; 2]>, units: usize) -> Self {
+        let mut users = vec![Vec::new(); units];
+        for (at, own) in sides.iter().enumerate() {
+            own.iter().flat_map(Bag::keys).for_each(|&unit| users[unit].push(at));
+        }
+        let open = BTreeSet::from_iter(0..sides.len());
+        Self { sides, unread: open.clone(), open, users, work: 0 }
+    }
+
+    /// Notes each unit that it defines, with its meaning. `None` if some relation remains.
+    fn eliminate(mut self, definitions: &mut Vec<(usize, Bag)>) -> Option<()> {
+        while let Some((unit, meaning)) = self.next_definition().filter(|_| self.work < MAX_WORK) {
+            definitions.push((unit, meaning.clone()));
+            self.substitute(unit, &meaning)?;
+        }
+        self.open.is_empty().then_some(())
+    }
+
+    fn next_definition(&mut self) -> Option<(usize, Bag)> {
+        while let Some(at) = self.unread.pop_first() {
+            let [left, right] = &self.sides[at];
+            if left == right {
+                self.open.remove(&at);
+            } else if let Some((unit, meaning)) = defines(left, right).or_else(|| defines(right, left)) {
+                return Some((unit, meaning.clone()));
+            }
         }
         // Two groups that are each equated with the same one are equal too.
-        let direct = relations.iter().find_map(|[left, right]| defines(left, right).or_else(|| defines(right, left)));
-        let through = || {
-            relations
-                .iter()
-                .find_map(|a| relations.iter().take(300).filter(|b| a[1] == b[1]).find_map(|b| defines(&a[0], &b[0])))
-        };
-        let (unit, meaning) = direct.or_else(through)?;
-        for bag in relations.iter_mut().flatten().chain(units.iter_mut().map(|own| &mut own.image)) {
-            bag.remove(&unit).map_or(Some(()), |times| add(bag, times, &meaning))?;
-        }
+        self.work += self.open.len();
+        let open = || self.open.iter().map(|&at| &self.sides[at]);
+        let through =
+            open().find_map(|a| open().take(300).filter(|b| a[1] == b[1]).find_map(|b| defines(&a[0], &b[0])));
+        through.map(|(unit, meaning)| (unit, meaning.clone()))
     }
-    None
+
+    /// `None` on overflow.
+    fn substitute(&mut self, unit: usize, meaning: &Bag) -> Option<()> {
+        for at in std::mem::take(&mut self.users[unit]).into_iter().filter(|at| self.open.contains(at)) {
+            for side in &mut self.sides[at] {
+                let Some(times) = side.remove(&unit) else { continue };
+                meaning.keys().filter(|part| !side.contains_key(part)).for_each(|&part| self.users[part].push(at));
+                add(side, times, meaning)?;
+                self.work += 1;
+            }
+            self.unread.insert(at);
+        }
+        Some(())
+    }
 }

@@ -1,14 +1,20 @@
 //! Picks the method for a net: the theorem with the invariants, the theorem with the listed markings, or the chain.
 
 use prodform_algebra::Formula;
-use prodform_chain::{Equilibrium, NetFate, Separability, TokenGame, check_net_balance, solve_net};
+use prodform_chain::{
+    Equilibrium, NetFate, Obstacle, Residual, Separability, Tangible, TokenGame, check_dynamics, check_net_balance,
+    solve_net,
+};
 use prodform_model::net::Net;
-use prodform_model::{ActionId, Algebra, Instance, ModelError};
+use prodform_model::{ActionId, Algebra, Instance, ModelError, State};
+use prodform_numeric::Wide;
+use rustc_hash::FxHashMap;
 
 use super::groups::{Block, Groups};
 use super::places::PlaceMeasures;
 use super::product::Product;
 use crate::finding::{Finding, Kind, Verdict, rounded};
+use crate::joint::{out_of_reach, unfitted};
 use crate::solution::Options;
 
 #[derive(Default)]
@@ -20,8 +26,8 @@ pub struct NetSolution {
     /// If the theorem applies: each place's ratio, and what its power is divided by.
     pub ratios: Vec<(f64, String)>,
     pub answer: Option<NetAnswer>,
-    /// The largest residual, the markings checked, and whether those are all.
-    pub balance: Option<(f64, usize, bool)>,
+    /// Of the product form; where the chain shows that there is none, of the product of the marginals.
+    pub balance: Option<Residual>,
 }
 
 pub struct NetAnswer {
@@ -32,7 +38,7 @@ pub struct NetAnswer {
     pub error: f64,
 }
 
-/// Every parameter must have a value. With `verifies`, a product form by the theorem is checked for balance.
+/// Every parameter must have a value. With `verifies`, the answer is checked for balance.
 pub fn solve(instance: &Instance, net: &Net, options: Options, verifies: bool) -> Result<NetSolution, ModelError> {
     let (game, algebra) = (TokenGame::new(instance, net)?, Algebra::numeric(instance));
     let mut solution = NetSolution {
@@ -55,11 +61,11 @@ pub fn solve(instance: &Instance, net: &Net, options: Options, verifies: bool) -
     game.enabled(&game.initial, &mut enabled)?;
     match product {
         // Every firing can be undone, so the net is dead at the start or never.
-        Ok(_) if enabled.is_empty() => solution.by_chain(&game, options)?,
+        Ok(_) if enabled.is_empty() => solution.by_chain(&game, options, verifies)?,
         Ok(product) => solution.by_theorem(&product, &value, options, verifies)?,
         Err(why) => {
             solution.findings.push(why);
-            solution.by_chain(&game, options)?;
+            solution.by_chain(&game, options, verifies)?;
         }
     }
     Ok(solution)
@@ -120,7 +126,7 @@ impl NetSolution {
         Ok(())
     }
 
-    fn by_chain(&mut self, game: &TokenGame, options: Options) -> Result<(), ModelError> {
+    fn by_chain(&mut self, game: &TokenGame, options: Options, verifies: bool) -> Result<(), ModelError> {
         let after = |trace: Vec<ActionId>| {
             let names: Vec<&str> =
                 trace.iter().take(20).map(|&action| game.instance.model.action_names.text(action)).collect();
@@ -132,7 +138,10 @@ impl NetSolution {
         };
         let (verdict, why) = match solve_net(game, options.max_states, None)? {
             NetFate::Equilibrium(chain, throughputs) => {
-                self.record(&chain, throughputs, options);
+                let factors = self.record(&chain, throughputs, options);
+                if verifies {
+                    self.balance = balance(game, &chain, &factors.unwrap_or_else(|| chain.marginals()), options)?;
+                }
                 return Ok(());
             }
             NetFate::Deadlock(trace) => {
@@ -155,14 +164,8 @@ impl NetSolution {
                     format!("{} is unbounded, so the markings cannot be listed", game.net.place_names.text(place)),
                 ),
             ),
-            NetFate::TooLarge(limit) => (
-                Verdict::Undecided,
-                Kind::TooLarge.because(format!(
-                    "there are more than {limit} reachable markings; `--max-states` raises the limit"
-                )),
-            ),
-            NetFate::NotConverged => {
-                (Verdict::Undecided, Kind::NotConverged.because("the iteration on the joint chain does not converge"))
+            NetFate::OutOfReach(obstacle) => {
+                (Verdict::Undecided, out_of_reach(obstacle, "reachable markings", options))
             }
         };
         if verdict == Verdict::NoEquilibrium {
@@ -173,19 +176,24 @@ impl NetSolution {
         Ok(())
     }
 
-    fn record(&mut self, chain: &Equilibrium, throughputs: Vec<f64>, options: Options) {
-        self.verdict = match chain.separability(options.tolerance) {
-            Separability::Product(_) => Verdict::ProductForm,
-            Separability::Unknown => Verdict::Undecided,
+    /// Returns the factors, if the chain has a product form.
+    fn record(&mut self, chain: &Equilibrium, throughputs: Vec<f64>, options: Options) -> Option<Vec<Vec<Wide>>> {
+        let (verdict, factors) = match chain.separability(options.tolerance) {
+            Separability::Product(factors) => (Verdict::ProductForm, Some(factors)),
+            Separability::Unknown => {
+                self.findings.push(unfitted());
+                (Verdict::Undecided, None)
+            }
             Separability::NotProduct(gap) => {
                 let message = format!(
                     "the best product of one factor per place is wrong by {}% in some marking",
                     rounded(100.0 * gap, 2)
                 );
                 self.findings.push(Kind::NotSeparable.because(message));
-                Verdict::NoProductForm
+                (Verdict::NoProductForm, None)
             }
         };
+        self.verdict = verdict;
         self.method = format!(
             "the joint chain; numbers from {}",
             if chain.error.is_some() { "its solution by iteration" } else { "its exact solution" }
@@ -197,5 +205,22 @@ impl NetSolution {
             markings: Some(chain.state_count()),
             error: chain.error.unwrap_or(1e-14),
         });
+        factors
+    }
+}
+
+/// How far a product of `factors`, one for each local state of the `chain`, is from balancing the tangible markings.
+fn balance(
+    game: &TokenGame,
+    chain: &Equilibrium,
+    factors: &[Vec<Wide>],
+    options: Options,
+) -> Result<Option<Residual>, ModelError> {
+    let tables: Vec<FxHashMap<&State, &Wide>> =
+        chain.local_states.iter().zip(factors).map(|(states, own)| states.iter().zip(own).collect()).collect();
+    let factor = |place: usize, state: &State| tables[place].get(state).map_or(Wide::ZERO, |own| **own);
+    match Tangible::new(game).and_then(|(mut own, _)| check_dynamics(&mut own, &factor, options.max_states)) {
+        Err(Obstacle::Model(error)) => Err(error),
+        checked => Ok(checked.ok()),
     }
 }

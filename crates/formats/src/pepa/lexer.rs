@@ -2,7 +2,7 @@
 
 use prodform_model::{ErrorKind, ModelError, Span};
 
-use crate::pf::{continues_word, is_invisible, is_minus};
+use crate::pf::{continues_word, is_invisible, is_minus, number_length};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Percent {
@@ -132,13 +132,4 @@ fn token(rest: &str) -> (Kind, usize) {
         '≝' | '≜' | '＝' => sign('='),
         _ => sign(first),
     }
-}
-
-fn number_length(text: &str) -> usize {
-    let digits_end = |from: usize| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
-    let whole = digits_end(0);
-    let end = if text[whole..].starts_with('.') { digits_end(whole + 1) } else { whole };
-    let exponent =
-        text[end..].strip_prefix(['e', 'E']).map(|rest| rest.strip_prefix(|c| c == '+' || is_minus(c)).unwrap_or(rest));
-    exponent.map(|rest| text.len() - rest.len()).filter(|&at| digits_end(at) > at).map_or(end, digits_end)
 }

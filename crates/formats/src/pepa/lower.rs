@@ -220,7 +220,7 @@ impl<'a> Lowering<'a> {
             }
             Some(Syntax::Hiding(inner, hidden)) => {
                 let mut alphabet = self.compose(*inner, path, out)?;
-                alphabet.retain(|action| !hidden.contains(action));
+                hidden.iter().for_each(|action| _ = alphabet.remove(action));
                 out.push(Term::Hiding(hidden.clone()));
                 alphabet
             }

@@ -19,7 +19,8 @@ mod parser;
 mod rate;
 mod syntax;
 
-use prodform_model::{Assignment, ErrorKind, Model, ModelError, Node, did_you_mean};
+use prodform_model::{Assignment, ErrorKind, Expr, Model, ModelError, Name, Node, did_you_mean};
+use rustc_hash::FxHashSet;
 
 use lexer::Percent;
 
@@ -56,28 +57,36 @@ fn check_names(model: &Model, assignments: &[Assignment]) -> Result<(), ModelErr
             did_you_mean(text, defined, &format!("define it, as in `{text} = 1.0;`, or pass `--set {text}=...`"));
         return Err(ErrorKind::Definition.at(span, format!("{UNDEFINED_RATE} `{text}`")).help(help));
     }
+    let known = Known {
+        rates: model.parameter_names().collect(),
+        measures: model.measures.iter().map(|own| own.name).collect(),
+    };
     model.measures.iter().try_for_each(|own| {
-        check_measure(model, own.value, false).map_err(|why| ErrorKind::Definition.at(own.span, why))
+        check_measure(model, &known, own.value, false).map_err(|why| ErrorKind::Definition.at(own.span, why))
     })
 }
 
-fn check_measure(model: &Model, expr: prodform_model::Expr, over_state: bool) -> Result<(), String> {
+/// The names that a measure may use, beside the populations.
+struct Known {
+    rates: FxHashSet<Name>,
+    measures: FxHashSet<Name>,
+}
+
+fn check_measure(model: &Model, known: &Known, expr: Expr, over_state: bool) -> Result<(), String> {
     let is_population = |name| model.pepa.as_ref().is_some_and(|pepa| pepa.populations.contains_key(&name));
-    let is_measure = |name| !over_state && model.measures.iter().any(|own| own.name == name);
+    let is_measure = |name| !over_state && known.measures.contains(&name);
     match model.exprs.node(expr) {
         Node::Mean(_) | Node::Throughput(_) if over_state => {
             Err("`mean`, `prob` and `throughput` cannot be nested".into())
         }
-        Node::Mean(inner) => check_measure(model, inner, true),
+        Node::Mean(inner) => check_measure(model, known, inner, true),
         Node::Call(name, _) => Err(format!("there is no function `{}`", model.names.text(name))),
         Node::Name(name) if is_population(name) && !over_state => {
             Err(format!("`{0}` varies with the state: write `mean({0})`", model.names.text(name)))
         }
-        Node::Name(name)
-            if !is_population(name) && !is_measure(name) && model.parameter_names().all(|own| own != name) =>
-        {
+        Node::Name(name) if !is_population(name) && !is_measure(name) && !known.rates.contains(&name) => {
             Err(format!("`{}` is neither a rate nor a state of a component", model.names.text(name)))
         }
-        _ => model.exprs.children(expr).try_for_each(|child| check_measure(model, child, over_state)),
+        _ => model.exprs.children(expr).try_for_each(|child| check_measure(model, known, child, over_state)),
     }
 }

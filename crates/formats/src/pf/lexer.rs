@@ -183,7 +183,7 @@ fn quoted_length(bytes: &[u8]) -> Option<usize> {
     }
 }
 
-fn number_length(text: &str) -> usize {
+pub fn number_length(text: &str) -> usize {
     let bytes = text.as_bytes();
     let digits_end = |from: usize| from + bytes[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
     let mut end = digits_end(0);

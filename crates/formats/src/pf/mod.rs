@@ -48,7 +48,7 @@ use cursor::Cursor;
 use expression::Context;
 use family::Families;
 use lexer::Kind;
-pub(crate) use lexer::is_minus;
+pub(crate) use lexer::{is_minus, number_length};
 pub(crate) use spelling::{canonical, continues_word, is_invisible};
 
 type Parsed<T> = Result<T, ModelError>;

@@ -1,6 +1,6 @@
 //! Makes one net of a model's nets and queues, joining the transitions that they share.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::variables::shifted_name;
 use crate::error::{ErrorKind, ModelError, Span, did_you_mean};
@@ -29,31 +29,30 @@ pub fn flatten(draft: &mut Draft, steps: &[Step]) -> Result<Option<Net>, ModelEr
             .help("remove the statement"));
     }
     check_places(draft, &mut net)?;
-    let is_member = |name: &str| draft.members.iter().any(|own| draft.process_names.text(own.process) == name);
+    let members: FxHashSet<_> = draft.members.iter().map(|own| draft.process_names.text(own.process)).collect();
     let has_system = !draft.members.is_empty() || !draft.rules.is_empty();
-    if let Some((name, span)) = net.owners.iter().find(|own| has_system && !is_member(&own.0)) {
+    if let Some((name, span)) = net.owners.iter().find(|own| has_system && !members.contains(&*own.0)) {
         return Err(ErrorKind::Definition
             .at(*span, format!("the net `{name}` is not in the system equation"))
             .help("add it, as in `P(0) with Block over {a}`"));
     }
-    let mut seen = Vec::new();
-    for (position, member) in draft.members.clone().into_iter().enumerate() {
-        let name = draft.process_names.text(member.process).to_owned();
-        if seen.contains(&member.process)
-            || (net.place_names.find(&name).is_some() && net.owners.iter().all(|own| own.0 != name))
-        {
+    let nets: FxHashSet<String> = net.owners.iter().map(|own| own.0.clone()).collect();
+    let (mut seen, mut rules) = (FxHashSet::default(), FxHashMap::<_, Vec<Rule>>::default());
+    draft.rules.drain(..).for_each(|rule| rules.entry(rule.process).or_default().push(rule));
+    for (position, member) in std::mem::take(&mut draft.members).into_iter().enumerate() {
+        let name = draft.process_names.text(member.process);
+        let is_queue = !nets.contains(name);
+        if !seen.insert(member.process) || (is_queue && net.place_names.find(name).is_some()) {
             return Err(ErrorKind::Definition
                 .at(member.span, format!("`{name}` names two components or places"))
                 .help("rename one of them"));
         }
-        seen.push(member.process);
-        if net.owners.iter().all(|own| own.0 != name) {
-            add_queue(draft, steps, &mut net, member, usize::MAX - 1 - position)?;
+        if is_queue {
+            let own = rules.remove(&member.process).unwrap_or_default();
+            add_queue(draft, steps, &mut net, member, own, usize::MAX - 1 - position)?;
         }
     }
     synchronise(draft, &mut net)?;
-    draft.rules.clear();
-    draft.members.clear();
     draft.shared.clear();
     Ok(Some(net))
 }
@@ -85,7 +84,14 @@ fn check_places(draft: &Draft, net: &mut Net) -> Result<(), ModelError> {
 }
 
 /// A process with one index that moves by fixed steps is a place.
-fn add_queue(draft: &mut Draft, steps: &[Step], net: &mut Net, member: Member, owner: usize) -> Result<(), ModelError> {
+fn add_queue(
+    draft: &mut Draft,
+    steps: &[Step],
+    net: &mut Net,
+    member: Member,
+    rules: Vec<Rule>,
+    owner: usize,
+) -> Result<(), ModelError> {
     let name = draft.process_names.text(member.process).to_owned();
     let no_queue = |span| {
         unsupported(
@@ -98,7 +104,7 @@ fn add_queue(draft: &mut Draft, steps: &[Step], net: &mut Net, member: Member, o
     let &[tokens] = draft.exprs.items(member.indices) else { return Err(no_queue(member.span)) };
     let place = net.place(&name, member.span);
     net.places[place] = Place { tokens: Some(tokens), capacity: None, is_declared: true, span: member.span };
-    for rule in draft.rules.iter().filter(|rule| rule.process == member.process).copied().collect::<Vec<Rule>>() {
+    for rule in rules {
         let step = &steps[rule.step.index()];
         let (&[Slot::Variable(variable, 0)], &[target]) = (&step.slots[..], draft.exprs.items(step.text.target)) else {
             return Err(no_queue(rule.span));
@@ -131,7 +137,7 @@ fn add_queue(draft: &mut Draft, steps: &[Step], net: &mut Net, member: Member, o
 }
 
 fn synchronise(draft: &mut Draft, net: &mut Net) -> Result<(), ModelError> {
-    let (passive, mut active): (Vec<_>, Vec<_>) =
+    let (passive, active): (Vec<_>, Vec<_>) =
         net.transitions.drain(..).partition(|own| matches!(own.timing, Timing::Passive));
     let mut receivers: FxHashMap<ActionId, Vec<Vec<Transition>>> =
         draft.shared.iter().map(|own| (own.0, Vec::new())).collect();
@@ -156,9 +162,14 @@ fn synchronise(draft: &mut Draft, net: &mut Net) -> Result<(), ModelError> {
             None => choices.push(vec![own]),
         }
     }
+    let mut senders = FxHashMap::<ActionId, Vec<Transition>>::default();
+    for own in active {
+        if receivers.contains_key(&own.action) { senders.entry(own.action).or_default() } else { &mut net.transitions }
+            .push(own);
+    }
     for (action, span) in draft.shared.clone() {
         let Some(choices) = receivers.remove(&action) else { continue };
-        let (mut joined, rest): (Vec<_>, Vec<_>) = active.into_iter().partition(|own| own.action == action);
+        let mut joined = senders.remove(&action).unwrap_or_default();
         let owner = joined.first().map(|own| own.owner);
         if choices.is_empty()
             || owner.is_none()
@@ -190,8 +201,7 @@ fn synchronise(draft: &mut Draft, net: &mut Net) -> Result<(), ModelError> {
             };
             joined = pairs.map(join).collect();
         }
-        active = [rest, joined].concat();
+        net.transitions.append(&mut joined);
     }
-    net.transitions = active;
     Ok(())
 }

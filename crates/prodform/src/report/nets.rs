@@ -33,15 +33,12 @@ pub fn from_net(instance: &Instance, net: &Net, solution: NetSolution, settings:
     let mut report = Report::new(model, solution.verdict, &solution.findings);
     (report.method, report.blocks, report.answered) =
         (solution.method, blocks(net, solution.blocks), solution.answer.is_some());
-    let (balance, threshold) = (solution.balance, settings.balance_threshold());
-    report.verification = verifies.then(|| Verification {
-        passed: balance.is_some_and(|own| own.0 <= threshold),
-        residual: balance.map(|own| own.0),
-        threshold,
-        states_checked: balance.map_or(0, |own| own.1),
-        exhaustive: balance.is_some_and(|own| own.2),
-        worst_state: None,
+    let balance = solution.balance.map(|own| {
+        let tokens = own.worst_state.iter().map(|state| state.index(0) as u32);
+        (net.show_marking(tokens), own)
     });
+    let is_claimed = solution.verdict != Verdict::NoProductForm;
+    report.verification = verifies.then(|| Verification::new(balance.as_slice(), 1, is_claimed, settings));
     let Some(answer) = solution.answer else { return report };
     let place = |(at, own): (usize, &PlaceMeasures)| ComponentReport {
         mean: Some(own.mean),

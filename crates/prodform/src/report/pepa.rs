@@ -1,10 +1,10 @@
 //! Fills a report for a PEPA model.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use prodform_analysis::{self as analysis, Kind, Law, Verdict};
+use prodform_analysis::{self as analysis, Law, Verdict};
 use prodform_chain::Obstacle;
-use prodform_model::{ActionId, Instance, Model, ModelError, ProcessId};
+use prodform_model::{ActionId, Instance, Model, ModelError};
 use prodform_pepa::{Piece, Solved, counts, named_measures};
 use serde::Serialize;
 
@@ -60,9 +60,9 @@ pub fn from_pepa(instance: &Instance, solved: &Solved, settings: &Settings) -> R
     );
     report.rates = reversed_rates(model, solved);
     report.throughputs =
-        Map::new(throughputs(solved).into_iter().map(|(action, flow)| (model.action_names.text(action), flow)));
+        Map::new(solved.throughputs().into_iter().map(|(action, flow)| (model.action_names.text(action), flow)));
     report.populations =
-        Map::new(populations(solved).into_iter().map(|(process, mean)| (model.process_names.text(process), mean)));
+        Map::new(solved.populations().into_iter().map(|(process, mean)| (model.process_names.text(process), mean)));
     add_measures(model, named_measures(instance, solved), &mut report);
     let answers = || pieces.iter().filter_map(|own| Some((own.solution.answer.as_ref()?, own.copies)));
     report.log_normalising_constant = answers().map(|(own, copies)| Some(own.log_constant? * f64::from(copies))).sum();
@@ -84,51 +84,12 @@ fn reversed_rates(model: &Model, solved: &Solved) -> Map<f64> {
     }))
 }
 
-fn throughputs(solved: &Solved) -> BTreeMap<ActionId, f64> {
-    let blocked = solved.findings.iter().filter(|own| own.kind == Kind::ActionBlocked).filter_map(|own| own.action);
-    let mut totals: BTreeMap<_, _> =
-        solved.pieces.iter().flat_map(|own| own.system.actions()).chain(blocked).map(|own| (own, 0.0)).collect();
-    for piece in &solved.pieces {
-        piece
-            .throughputs
-            .iter()
-            .for_each(|&(action, flow)| *totals.entry(action).or_insert(0.0) += flow * f64::from(piece.copies));
-    }
-    totals
-}
-
-/// Those of merged states are not known.
-fn populations(solved: &Solved) -> BTreeMap<ProcessId, f64> {
-    let (mut totals, mut unknown) = (BTreeMap::new(), BTreeSet::<ProcessId>::new());
-    for piece in &solved.pieces {
-        for (at, own) in piece.system.components.iter().enumerate() {
-            for (local, mean) in own.states.iter().zip(occupancy(piece, at)) {
-                local.census.iter().for_each(|&(process, held)| {
-                    *totals.entry(process).or_insert(0.0) += held * mean * f64::from(piece.copies)
-                });
-                unknown.extend(&local.merged);
-            }
-        }
-    }
-    totals.retain(|process, _| !unknown.contains(process));
-    totals
-}
-
-/// The mean number of a component's copies in each state.
-fn occupancy(piece: &Piece, at: usize) -> Vec<f64> {
-    let mut means = vec![0.0; piece.system.components[at].states.len()];
-    for (state, probability) in &piece.marginals[at] {
-        counts(state).for_each(|(local, count)| means[local] += probability * f64::from(count));
-    }
-    means
-}
-
 fn component(piece: &Piece, at: usize, listed: usize) -> ComponentReport {
     let own = &piece.system.components[at];
     let shares = own
         .states
         .iter()
-        .zip(occupancy(piece, at))
+        .zip(piece.occupancy(at))
         .filter(|_| own.copies > 0)
         .map(|(local, mean)| (&local.label, mean / f64::from(own.copies)));
     let is_marginal =

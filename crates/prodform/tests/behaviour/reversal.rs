@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use prodform::Settings;
-use prodform_chain::neighbourhood;
 use prodform_model::Instance;
 
+use crate::neighbourhood::neighbourhood;
 use crate::support::*;
 
 type Rates = BTreeMap<String, BTreeMap<String, f64>>;

@@ -3,8 +3,12 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use prodform::{Format, Lumping, Model, Report, Settings, Verdict};
+use prodform::{Format, Lumping, Model, Report, Settings, Simulation, Verdict};
+use prodform_chain::{Dynamics, Space};
+use prodform_formats::Notation;
+use prodform_model::Instance;
 use prodform_numeric::{Sparse, closed_classes, stationary};
+use prodform_pepa::{Semantics, System};
 
 use crate::judge::seeds;
 
@@ -216,4 +220,44 @@ fn counted_minimised_and_flattened_models_agree_with_the_plain_semantics() {
         }
     }
     assert!(merged > 50 && by_rcat > 50 && flattened > 100, "{merged} {by_rcat} {flattened}");
+}
+
+#[test]
+fn the_lower_bound_on_the_states_is_never_too_high() {
+    let mut useful = 0;
+    for mut rng in seeds(400) {
+        let mut builder = Builder::default();
+        let (_, system) = builder.term(&mut rng, 2, &[]);
+        // Without the cycles of tau, a copy needs partners to get anywhere, and may not get back.
+        builder.states.iter_mut().filter(|own| own.len() > 1 && rng.bool()).for_each(|own| _ = own.remove(0));
+        let text = builder.definitions() + &system.replace("[3,", "[7,").replace("[2,", "[4,") + " <> Stop";
+        let model = Notation::Pepa.read(&text, &[]).unwrap();
+        let instance = Instance::new(&model, &[]).unwrap();
+        let Ok((system, _)) = System::new(&instance, model.pepa.as_ref().unwrap()) else { continue };
+        let mut semantics = Semantics::new(&instance, &system);
+        let Ok(space) = Space::explore(&mut semantics, 2_000) else { continue };
+        let (least, count) = (semantics.least_states(), space.states.count() as f64);
+        assert!(least <= count, "{least} of {count}\n{text}");
+        useful += usize::from(least > 4.0 && 4.0 * least > count);
+    }
+    assert!(useful > 20, "{useful}");
+}
+
+#[test]
+fn simulated_throughputs_agree_with_the_plain_semantics() {
+    let length = Simulation::default().events(40_000).unwrap();
+    for mut rng in seeds(120) {
+        let mut builder = Builder::default();
+        let (term, system) = builder.term(&mut rng, 2, &[]);
+        let Some((_, throughputs, _)) = builder.solve(term) else { continue };
+        let text = builder.definitions() + &system + " <> Stop";
+        let report = Model::parse(&text).unwrap().simulate(&Settings::default(), &length).unwrap();
+        for (action, want) in ACTIONS.iter().zip(throughputs) {
+            let got = report.throughputs.get(action).copied().unwrap_or(0.0);
+            let half_width = report.simulation.as_ref().unwrap().half_widths.throughputs.get(action).copied();
+            // A rarely seen action has no interval.
+            let room = half_width.map_or(0.0, |own| if own.is_nan() { 0.01 } else { 4.0 * own });
+            assert!((got - want).abs() <= room, "{action} is {got}, not {want}\n{report}\n{text}");
+        }
+    }
 }

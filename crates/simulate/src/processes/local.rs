@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use prodform_analysis::{Options, Verdict};
+use prodform_chain::{Inside, sections_inside};
 use prodform_model::{ActionId, ComponentId, ErrorKind, Instance, ModelError, State, Target};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 /// A reset never leads to the least probable states that together have this probability.
 const NEGLECTED: f64 = 1e-15;
@@ -54,8 +54,7 @@ pub fn total(choice: &[Move]) -> f64 {
 
 pub struct Local {
     pub state: State,
-    /// The critical sections that it is inside.
-    pub sections: SmallVec<[usize; 2]>,
+    pub sections: Inside,
     /// A fault counts only once the state is reached, and not if the move to it is refused.
     moves: Result<Moves, ModelError>,
 }
@@ -111,10 +110,7 @@ impl<'a> Tables<'a> {
             self.known.fill(FxHashMap::default());
             self.size = 0;
         }
-        let mut sections = SmallVec::new();
-        for &(section, condition) in &self.instance.model.component(component).sections {
-            sections.extend(self.instance.satisfies(condition, state)?.then_some(section));
-        }
+        let sections = sections_inside(self.instance, component, state)?;
         let local = Rc::new(Local { state: state.clone(), sections, moves: self.moves(component, state) });
         self.size += 1 + local.moves.as_ref().map_or(0, |own| own.all.len());
         self.known[component.index()].insert(state.clone(), local.clone());

@@ -15,7 +15,8 @@ use fastrand::Rng;
 use local::{Equilibria, Local, Tables, equilibria, total};
 use observer::Observer;
 use prodform_analysis::{Kind, Options};
-use prodform_model::{ActionId, ComponentId, Instance, Model, ModelError, SectionMode, State};
+use prodform_chain::{Mover, check_start, sections_allow};
+use prodform_model::{ActionId, ComponentId, Instance, Model, ModelError, State};
 
 use crate::measures::Measures;
 use crate::outcome::{Estimates, Outcome};
@@ -44,7 +45,7 @@ struct Processes<'a> {
     /// By action: its channel, and the number of its partners that do not offer it.
     waiting: Vec<(usize, usize)>,
     /// By section: the number of components inside.
-    holders: Vec<usize>,
+    holders: Vec<i32>,
     attempt: Attempt,
     refusals: u64,
     observers: Vec<Observer>,
@@ -68,10 +69,6 @@ impl<'a> Processes<'a> {
         tally: &mut Tally,
     ) -> Result<Self, Halt> {
         let (model, count) = (instance.model, instance.model.components.len());
-        if !model.sections.is_empty() {
-            // The joint chain refuses a start with several components inside one section.
-            prodform_chain::without_resets(instance)?;
-        }
         let mut tables = Tables::new(instance, equilibria);
         let first = |id| tables.local(id, &instance.initial_state(id)?);
         let present = model.component_ids().map(first).collect::<Result<Vec<_>, _>>()?;
@@ -99,6 +96,7 @@ impl<'a> Processes<'a> {
             measures,
         };
         model.component_ids().try_for_each(|id| all.enter(id, None, tally))?;
+        check_start(model, all.holders.iter().copied().enumerate())?;
         all.measures.refresh(tally);
         Ok(all)
     }
@@ -185,16 +183,11 @@ impl<'a> Processes<'a> {
 
     fn sections_allow(&self) -> bool {
         let Attempt { next, movers, .. } = &self.attempt;
-        let was_inside = |id: &ComponentId, section| usize::from(self.present[id.index()].sections.contains(&section));
-        let is_inside = |id: &&ComponentId, section| next[id.index()].iter().any(|own| own.sections.contains(&section));
-        movers.iter().all(|id| {
-            self.model.component(*id).sections.iter().all(|&(section, _)| {
-                let stops = self.model.sections[section].mode == SectionMode::StopsOthers;
-                let staying = self.holders[section] - movers.iter().map(|id| was_inside(id, section)).sum::<usize>();
-                !(stops && self.holders[section] > was_inside(id, section))
-                    && staying + movers.iter().filter(|id| is_inside(id, section)).count() <= 1
-            })
-        })
+        let mover = |&component: &ComponentId| {
+            let before = &self.present[component.index()].sections;
+            Mover { component, before, after: next[component.index()].as_ref().map_or(before, |own| &own.sections) }
+        };
+        self.holders.is_empty() || sections_allow(self.model, movers.iter().map(mover), |section| self.holders[section])
     }
 
     /// Whether every attempt is certain to be refused.

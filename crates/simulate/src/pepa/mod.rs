@@ -1,13 +1,15 @@
-//! A walk on the chain of a PEPA model, whose arrays are counted.
+//! A PEPA model, whose arrays are counted. An event updates only the rates that depend on the copies that it moves.
+
+mod activities;
+mod paces;
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
+use activities::{Activities, Shift};
 use fastrand::Rng;
-use prodform_chain::{Changes, Dynamics};
 use prodform_model::pepa::Pepa;
 use prodform_model::{ActionId, Instance, ModelError, ProcessId};
-use prodform_pepa::{Semantics, System, counts};
+use prodform_pepa::{Rate, System, Way, state_with};
 use rustc_hash::FxHashMap;
 
 use crate::measures::Measures;
@@ -15,39 +17,38 @@ use crate::outcome::{Component, Estimates, Note, Outcome};
 use crate::run::{Halt, Plan, Simulator, run};
 use crate::statistics::{Record, Totals};
 use crate::tally::{Cell, Tally};
-use crate::tree::draw_listed;
 
-/// The semantics remembers every state of a component that it meets, and a large array has no end of them.
-const MAX_LOCAL_STATES: usize = 2_000_000;
-/// The transitions out of joint states are forgotten when they and their states hold this many entries.
-const MAX_REMEMBERED: usize = 1_000_000;
 const WATCHED_STATES: usize = 16;
 
 pub fn simulate(instance: &Instance, pepa: &Pepa, plan: &Plan, listed: usize) -> Result<Outcome, ModelError> {
     let (system, findings) = System::new(instance, pepa)?;
     let actions: Vec<ActionId> = system.actions().chain(findings.iter().filter_map(|own| own.action)).collect();
-    // An event takes time in proportion to the number of components.
-    let events = (10_000_000 / system.components.len().max(1) as u64).clamp(10_000, 2_000_000);
+    let events = (10_000_000 / reach(&system).max(1) as u64).clamp(10_000, 2_000_000);
     let mut outcome = run(plan, events, &|_, tally| Walk::new(instance, pepa, &system, &actions, listed, tally))?;
     outcome.notes.splice(0..0, findings.into_iter().map(Note::from));
     Ok(outcome)
 }
 
-struct Exit {
-    /// The sum of the rates up to and including its own.
-    so_far: f64,
-    action: ActionId,
-    changes: Changes,
+/// The most components whose rates one event can change.
+fn reach(system: &System) -> usize {
+    fn partners(way: &Way) -> usize {
+        match way {
+            Way::Own(_) => 1,
+            Way::Either(ways) => ways.iter().map(partners).max().unwrap_or(0),
+            Way::Together(ways) => ways.iter().map(partners).sum(),
+        }
+    }
+    let watchers =
+        system.components.iter().filter(|own| own.offers().any(|own| matches!(own.rate, Rate::Functional(_))));
+    let movers = system.channels.iter().map(|own| partners(&own.way)).max().unwrap_or(0);
+    (movers + watchers.count()).min(system.components.len())
 }
 
 struct Walk<'a> {
     instance: &'a Instance<'a>,
     system: &'a System,
-    semantics: Semantics<'a>,
-    locals: Vec<u32>,
-    exits: Rc<[Exit]>,
-    known: FxHashMap<Vec<u32>, Rc<[Exit]>>,
-    remembered: usize,
+    activities: Activities<'a>,
+    shifts: Vec<Shift>,
     /// For each component, the number of its copies in each state.
     occupancy: Vec<Vec<Cell>>,
     actions: BTreeMap<ActionId, Cell>,
@@ -74,80 +75,49 @@ impl<'a> Walk<'a> {
         let mut walk = Self {
             instance,
             system,
-            semantics: Semantics::new(instance, system),
-            locals: vec![0; system.components.len()],
-            exits: Rc::new([]),
-            known: FxHashMap::default(),
-            remembered: 0,
+            activities: Activities::new(instance, system)?,
+            shifts: Vec::new(),
             occupancy: system.components.iter().map(cells).collect(),
             actions: actions.iter().map(|&action| (action, tally.cell())).collect(),
             slots: measures.variables().map(|(slot, name)| (pepa.populations[&name], slot)).collect(),
             measures,
             listed,
         };
-        (0..walk.locals.len()).for_each(|at| walk.record(at, true, tally));
-        walk.arrive(tally)?;
+        (0..system.components.len()).for_each(|component| walk.record(component, 0, tally));
+        walk.measures.refresh(tally);
         Ok(walk)
     }
 
-    /// Tallies a component's present state as entered, or as left.
-    fn record(&mut self, at: usize, enters: bool, tally: &mut Tally) {
-        for (local, copies) in counts(&self.semantics.local_states(at)[self.locals[at] as usize]) {
-            tally.set(self.occupancy[at][local], if enters { copies.into() } else { 0.0 });
-            for (process, held) in &self.system.components[at].states[local].census {
-                if let Some(&slot) = self.slots.get(process) {
-                    let change = (held * f64::from(copies)) as i64;
-                    self.measures.set(slot, self.measures.value(slot) + if enters { change } else { -change });
-                }
+    /// Tallies the copies that are now in a state.
+    fn record(&mut self, component: usize, local: usize, tally: &mut Tally) {
+        tally.set(self.occupancy[component][local], self.activities.copies[component][local].into());
+        for (process, _) in &self.system.components[component].states[local].census {
+            if let Some(&slot) = self.slots.get(process) {
+                self.measures.set(slot, self.activities.populations[process.index()] as i64);
             }
         }
-    }
-
-    fn arrive(&mut self, tally: &mut Tally) -> Result<(), Halt> {
-        self.measures.refresh(tally);
-        if let Some(exits) = self.known.get(&self.locals) {
-            self.exits = exits.clone();
-            return Ok(());
-        }
-        let (mut exits, mut so_far) = (Vec::new(), 0.0);
-        self.semantics.transitions(&self.locals, &mut |own| {
-            so_far += own.rate;
-            exits.push(Exit { so_far, action: own.counts[0].0, changes: own.changes.clone() });
-        })?;
-        if (0..self.locals.len()).map(|at| self.semantics.local_states(at).len()).sum::<usize>() > MAX_LOCAL_STATES {
-            return Err(Halt::Full(format!("the arrays have met more than {MAX_LOCAL_STATES} counted states")));
-        }
-        self.remembered += exits.len() + self.locals.len();
-        if self.remembered > MAX_REMEMBERED {
-            self.known.clear();
-            self.remembered = 0;
-        }
-        self.exits = exits.into();
-        self.known.insert(self.locals.clone(), self.exits.clone());
-        Ok(())
     }
 }
 
 impl Simulator for Walk<'_> {
     fn rate(&self) -> f64 {
-        self.exits.last().map_or(0.0, |own| own.so_far)
+        self.activities.rate()
     }
 
     fn step(&mut self, rng: &mut Rng, tally: &mut Tally) -> Result<(), Halt> {
-        let exits = self.exits.clone();
-        let exit = draw_listed(&exits, |own| own.so_far, rng);
-        tally.count(self.actions[&exit.action]);
-        for &(at, local) in &exit.changes {
-            self.record(at as usize, false, tally);
-            self.locals[at as usize] = local;
-            self.record(at as usize, true, tally);
+        tally.count(self.actions[&self.activities.draw(rng, &mut self.shifts)?]);
+        self.activities.apply(&self.shifts)?;
+        while let Some(Shift { component, from, to, .. }) = self.shifts.pop() {
+            self.record(component, from, tally);
+            self.record(component, to, tally);
         }
-        self.arrive(tally)
+        self.measures.refresh(tally);
+        Ok(())
     }
 
     fn state(&self) -> String {
-        let state = |(at, &local): (usize, &u32)| self.semantics.local_states(at)[local as usize].clone();
-        self.system.show(&self.locals.iter().enumerate().map(state).collect::<Vec<_>>())
+        let states = self.activities.copies.iter().map(|own| state_with(own.iter().copied().enumerate()));
+        self.system.show(&states.collect::<Vec<_>>())
     }
 
     fn estimates(&self, record: &Record) -> Estimates {
