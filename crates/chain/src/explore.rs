@@ -82,11 +82,15 @@ impl Space {
             space.other_counts.end_row();
             space.rates.end_row();
             report_search(&mut reporter, from, space.len());
-            if !has_scouted && scout::is_due(space.rates.entry_count(), limit) {
+            if !has_scouted && scout::is_due(&space.rates, limit) {
                 has_scouted = true;
-                if dynamics.least_states() > limit as f64 || space.scout(dynamics, limit) {
+                if space.scout(dynamics, limit) {
                     return Err(Obstacle::TooLarge(limit));
                 }
+            }
+            // The faults near the initial state come first, and small chains are spared the bound.
+            if from == limit / 64 && dynamics.least_states() > limit as f64 {
+                return Err(Obstacle::TooLarge(limit));
             }
         }
         Ok(space)

@@ -65,7 +65,7 @@ impl Graph {
             }
             self.rates.end_row();
             report_search(&mut reporter, from, self.markings.count());
-            if may_scout && scout::is_due(self.rates.entry_count(), limit) {
+            if may_scout && scout::is_due(&self.rates, limit) {
                 may_scout = false;
                 if self.scout(game, limit) {
                     let unbounded = may_pump.then(|| self.pumped(self.markings.count() - 1)).flatten();

@@ -60,8 +60,7 @@ impl<'a> Tangible<'a> {
     /// The first marking may lead to several tangible ones. All but the initial state are given as changes to it.
     pub fn new(game: &'a TokenGame<'a>) -> Result<(Self, Vec<Changes>), Obstacle> {
         let mut starts = settle(game, game.initial.clone())?.into_keys();
-        let endless = || game.firings.iter().find(|own| own.priority.is_some()).map(|own| own.source.action);
-        let first = starts.next().ok_or_else(|| Obstacle::Endless(endless().unwrap_or_default()))?;
+        let first = starts.next().ok_or_else(timeless)?;
         let mut counts = TokenCounts::new(first.clone());
         let others = starts.map(|start| counts.changes(&first, &start)).collect();
         Ok((Self { game, counts }, others))
@@ -100,6 +99,12 @@ impl Dynamics for Tangible<'_> {
     }
 }
 
+fn timeless() -> Obstacle {
+    Obstacle::Exceeds(format!(
+        "immediate transitions fire for ever, or more than {MAX_FIRINGS} times before time passes"
+    ))
+}
+
 /// Where the immediate transitions lead from a marking, with the probabilities.
 fn settle(game: &TokenGame, marking: Vec<u32>) -> Result<BTreeMap<Vec<u32>, f64>, Obstacle> {
     let (mut found, mut round) = (BTreeMap::new(), BTreeMap::from([(marking, 1.0)]));
@@ -118,10 +123,10 @@ fn settle(game: &TokenGame, marking: Vec<u32>) -> Result<BTreeMap<Vec<u32>, f64>
                 }
                 firings += enabled.len();
                 if firings > MAX_FIRINGS {
-                    return Err(Obstacle::Endless(game.firings[enabled[0].0].source.action));
+                    return Err(timeless());
                 }
             }
         }
     }
-    Ok(found)
+    if found.is_empty() { Err(timeless()) } else { Ok(found) }
 }

@@ -41,6 +41,8 @@ fn a_chain_fits_a_limit_of_its_own_size_and_no_less() {
 fn a_huge_array_is_refused_without_listing_it() {
     let text = format!("{PAIRS} P[1000000000] <a> Q");
     assert!(finding(&solve(&text), "too-large").1.contains("more than 2000000 states"));
+    let in_step = format!("{PAIRS} P[1000000000] <a, b> P[1000000000]");
+    assert!(finding(&solve(&in_step), "too-large").1.contains("more than 2000000 states"));
     assert_eq!(model(&text, &[]).convert(Format::MatrixMarket).unwrap_err().kind(), ErrorKind::Limit);
 }
 
