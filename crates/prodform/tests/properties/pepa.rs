@@ -245,18 +245,23 @@ fn the_lower_bound_on_the_states_is_never_too_high() {
 
 #[test]
 fn simulated_throughputs_agree_with_the_plain_semantics() {
-    let length = Simulation::default().events(40_000).unwrap();
     for mut rng in seeds(120) {
         let mut builder = Builder::default();
         let (term, system) = builder.term(&mut rng, 2, &[]);
         let Some((_, throughputs, _)) = builder.solve(term) else { continue };
         let text = builder.definitions() + &system + " <> Stop";
+        // Long enough to see the rarest action a thousand times.
+        let rarest = throughputs.into_iter().filter(|&own| own > 0.0).fold(f64::INFINITY, f64::min);
+        let events = (1000.0 * throughputs.iter().sum::<f64>() / rarest).max(40_000.0);
+        if events > 2e6 {
+            continue;
+        }
+        let length = Simulation::default().events(events as u64).unwrap();
         let report = Model::parse(&text).unwrap().simulate(&Settings::default(), &length).unwrap();
         for (action, want) in ACTIONS.iter().zip(throughputs) {
             let got = report.throughputs.get(action).copied().unwrap_or(0.0);
             let half_width = report.simulation.as_ref().unwrap().half_widths.throughputs.get(action).copied();
-            // A rarely seen action has no interval.
-            let room = half_width.map_or(0.0, |own| if own.is_nan() { 0.01 } else { 4.0 * own });
+            let room = half_width.filter(|_| want > 0.0).map_or(0.0, |own| 4.0 * own);
             assert!((got - want).abs() <= room, "{action} is {got}, not {want}\n{report}\n{text}");
         }
     }
