@@ -49,7 +49,7 @@ use cursor::Cursor;
 use expression::Context;
 use family::Families;
 use lexer::Kind;
-pub(crate) use lexer::is_minus;
+pub(crate) use lexer::{is_minus, number_length};
 pub(crate) use scanner::plain_decimal;
 pub(crate) use spelling::{canonical, continues_word, is_invisible};
 
