@@ -1,9 +1,11 @@
 //! Turns a draft into a model, refusing what cannot mean anything.
 
+mod cooperation;
 mod definitions;
 mod nets;
 mod observation;
 mod processes;
+mod queues;
 mod system;
 mod variables;
 

@@ -1,19 +1,12 @@
-//! Makes one net of a model's nets and queues, joining the transitions that they share.
+//! Makes one net of a model's nets and queues.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::variables::shifted_name;
-use crate::error::{ErrorKind, ModelError, Span, did_you_mean};
-use crate::expr::{Comparison, Expr, Node};
-use crate::model::{Draft, Member, Rule, Slot, Step};
-use crate::names::ActionId;
-use crate::net::{Net, Place, Timing, Transition};
-
-const MAX_TRANSITIONS: usize = 1_000_000;
-
-fn unsupported(span: Span, message: String) -> ModelError {
-    ErrorKind::Unsupported.at(span, message).help("write that component as a net too")
-}
+use super::cooperation::synchronise;
+use super::queues::add_queue;
+use crate::error::{ErrorKind, ModelError, did_you_mean};
+use crate::model::{Draft, Rule, Step};
+use crate::net::{Net, Transition};
 
 pub fn flatten(draft: &mut Draft, steps: &[Step]) -> Result<Option<Net>, ModelError> {
     if draft.net.is_empty() {
@@ -80,128 +73,5 @@ fn check_places(draft: &Draft, net: &mut Net) -> Result<(), ModelError> {
     };
     let variables: Vec<_> = net.transitions.iter().map(variables).collect();
     net.transitions.iter_mut().zip(variables).for_each(|(own, variables)| own.variables = variables);
-    Ok(())
-}
-
-/// A process with one index that moves by fixed steps is a place.
-fn add_queue(
-    draft: &mut Draft,
-    steps: &[Step],
-    net: &mut Net,
-    member: Member,
-    rules: Vec<Rule>,
-    owner: usize,
-) -> Result<(), ModelError> {
-    let name = draft.process_names.text(member.process).to_owned();
-    let no_queue = |span| {
-        unsupported(
-            span,
-            format!(
-                "`{name}` cooperates with a net, so it must be a queue: one index, which each rule changes by a fixed amount"
-            ),
-        )
-    };
-    let &[tokens] = draft.exprs.items(member.indices) else { return Err(no_queue(member.span)) };
-    let place = net.place(&name, member.span);
-    net.places[place] = Place { tokens: Some(tokens), capacity: None, is_declared: true, span: member.span };
-    for rule in rules {
-        let step = &steps[rule.step.index()];
-        let (&[Slot::Variable(variable, 0)], &[target]) = (&step.slots[..], draft.exprs.items(step.text.target)) else {
-            return Err(no_queue(rule.span));
-        };
-        let is_plain = rule.target == rule.process && rule.then.is_none() && step.free.is_none();
-        let (_, change) = shifted_name(&draft.exprs, target)
-            .filter(|own| own.0 == variable && is_plain)
-            .ok_or_else(|| no_queue(rule.span))?;
-        let least = |guard: Expr| match draft.exprs.node(guard) {
-            Node::Compare(kind @ (Comparison::Greater | Comparison::AtLeast), a, b)
-                if draft.exprs.node(a) == Node::Name(variable) =>
-            {
-                draft.exprs.literal(b)?.to_i64()?.checked_add((kind == Comparison::Greater).into())
-            }
-            _ => None,
-        };
-        let guard = step.text.guard.filter(|&guard| least(guard) != Some((-change).max(0)));
-        let mut own = Transition::new(
-            rule.action,
-            owner,
-            rule.rate,
-            if rule.passive { Timing::Passive } else { Timing::Single },
-            rule.span,
-        );
-        (own.guard, own.variables) = (guard, vec![(variable, place)]);
-        if change < 0 { &mut own.inputs } else { &mut own.outputs }.push((place, draft.exprs.integer(change.abs())));
-        net.transitions.push(own);
-    }
-    Ok(())
-}
-
-fn synchronise(draft: &mut Draft, net: &mut Net) -> Result<(), ModelError> {
-    let (passive, active): (Vec<_>, Vec<_>) =
-        net.transitions.drain(..).partition(|own| matches!(own.timing, Timing::Passive));
-    let mut receivers: FxHashMap<ActionId, Vec<Vec<Transition>>> =
-        draft.shared.iter().map(|own| (own.0, Vec::new())).collect();
-    for own in passive {
-        let name = draft.action_names.text(own.action);
-        let unshared = || {
-            ErrorKind::Definition
-                .at(own.span, format!("`{name}` is passive but not shared, so nothing gives it a rate"))
-                .help(format!("add `over {{{name}}}` to the system equation"))
-        };
-        let choices = receivers.get_mut(&own.action).ok_or_else(unshared)?;
-        let varies =
-            draft.exprs.names_in(own.rate).iter().any(|name| own.variables.iter().any(|variable| variable.0 == *name));
-        if !own.inputs.is_empty() || !own.inhibitors.is_empty() || own.guard.is_some() || varies {
-            return Err(unsupported(
-                own.span,
-                format!("beside a net, the passive `{name}` must always be possible, and can only add tokens"),
-            ));
-        }
-        match choices.iter_mut().find(|choice| choice[0].owner == own.owner) {
-            Some(choice) => choice.push(own),
-            None => choices.push(vec![own]),
-        }
-    }
-    let mut senders = FxHashMap::<ActionId, Vec<Transition>>::default();
-    for own in active {
-        if receivers.contains_key(&own.action) { senders.entry(own.action).or_default() } else { &mut net.transitions }
-            .push(own);
-    }
-    for (action, span) in draft.shared.clone() {
-        let Some(choices) = receivers.remove(&action) else { continue };
-        let mut joined = senders.remove(&action).unwrap_or_default();
-        let owner = joined.first().map(|own| own.owner);
-        if choices.is_empty()
-            || owner.is_none()
-            || joined.iter().any(|own| Some(own.owner) != owner)
-            || choices.iter().any(|own| Some(own[0].owner) == owner)
-        {
-            let message =
-                format!("`{}` must be active in one component and passive in another", draft.action_names.text(action));
-            return Err(ErrorKind::Definition
-                .at(span, message)
-                .help("give it a rate in one, and `infinity` in the others"));
-        }
-        for choice in choices {
-            if joined.len() * choice.len() > MAX_TRANSITIONS {
-                return Err(ErrorKind::Limit.at(span, format!("this action has more than {MAX_TRANSITIONS} outcomes")));
-            }
-            let total = draft.exprs.chain(Node::Sum, &choice.iter().map(|own| own.rate).collect::<Vec<_>>());
-            let share = draft.exprs.add(Node::Reciprocal(total));
-            let pairs = joined.iter().flat_map(|sender| choice.iter().map(move |receiver| (sender, receiver)));
-            let join = |(sender, receiver): (&Transition, &Transition)| Transition {
-                feeds: Some(action),
-                outputs: [&sender.outputs[..], &receiver.outputs].concat(),
-                rate: if choice.len() == 1 {
-                    sender.rate
-                } else {
-                    draft.exprs.chain(Node::Product, &[sender.rate, receiver.rate, share])
-                },
-                ..sender.clone()
-            };
-            joined = pairs.map(join).collect();
-        }
-        net.transitions.append(&mut joined);
-    }
     Ok(())
 }

@@ -153,3 +153,28 @@ fn a_net_without_an_answer_has_its_true_cause() {
     let growing = solve("net N { places A = 1; (a, 1): A -> 2*A; (b, 4): 2*A -> A }");
     assert!(finding(&growing, "not-normalised").1.contains("A is unbounded"));
 }
+
+/// The place holds at most one token: it comes at rate 1, and goes at rate 2 or by a signal.
+#[test]
+fn a_signal_takes_a_token_from_a_net_or_a_job_from_a_queue() {
+    let into_net = "net N { places A capacity 1; (up, 1): -> A; (down, 2): A ->; LINES }
+                    Q(n) = (k, 3).Q(n); Q(0) with N over {k}";
+    let signal = solve(&into_net.replace("LINES", "(k, infinity): A ->; (k, infinity): -> unless A"));
+    let blocking = solve(&into_net.replace("LINES", "(k, infinity): A ->"));
+    for (report, signals) in [(signal, 3.0), (blocking, 0.5)] {
+        assert_close(mean(&report, "A"), 1.0 / 6.0);
+        assert_close(report.throughputs["k"], signals);
+    }
+    for rules in
+        ["Q(n) = (k, infinity).Q(max(n-1, 0))", "Q(n) = (k, infinity).Q(n-1) for n > 0; Q(0) = (k, infinity).Q(0)"]
+    {
+        let text = format!(
+            "net N {{ places A = 1; (k, 3): A -> A; (up, 1): A -> A }}
+                            Q(n) = (up, infinity).Q(n+1) for n < K; K = 1; {rules}; Q(0) with N over {{k, up}}"
+        );
+        assert_close(mean(&solve(&text), "Q"), 0.25);
+        assert_eq!(mean(&solve_with(&text, &[("K", "0")]), "Q"), 0.0);
+    }
+    let overlapping = into_net.replace("LINES", "(k, infinity): A ->; (k, infinity): ->");
+    assert_eq!(Model::parse(&overlapping).unwrap_err().kind(), ErrorKind::Unsupported);
+}

@@ -188,7 +188,8 @@ impl System {
     fn variants(&self, rng: &mut Rng, processes: &str) -> Vec<(&'static str, String)> {
         let mut variants = vec![("processes", processes.to_owned())];
         if self.section.is_none() {
-            let mixed: Vec<bool> = self.nodes.iter().map(|node| node.capacity.is_some() || rng.bool()).collect();
+            let mixed: Vec<bool> =
+                self.nodes.iter().map(|node| node.capacity.is_some() && rng.bool() || rng.bool()).collect();
             variants.push(("net", self.text(&vec![true; mixed.len()], false)));
             variants.extend(
                 (mixed.contains(&true) && mixed.contains(&false)).then(|| ("net and queues", self.text(&mixed, false))),
@@ -233,12 +234,8 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
         for (kind, text) in system.variants(&mut rng, &processes) {
             let report = match Model::parse(&text).and_then(|model| model.solve(&settings)) {
                 Ok(report) => report,
-                // Not every mixture can be written, but the refusal must say so.
-                Err(error)
-                    if matches!(kind, "net and queues" | "stations") && error.kind() == ErrorKind::Unsupported =>
-                {
-                    continue;
-                }
+                // Not every mixture can be written as stations, but the refusal must say so.
+                Err(error) if kind == "stations" && error.kind() == ErrorKind::Unsupported => continue,
                 Err(error) => panic!("{error}\n{text}"),
             };
             let context = || format!("{kind}\n{report}\n{text}\n{}", unbounded(&template));
@@ -253,6 +250,9 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
                     );
                 }
                 *answers.entry(kind).or_insert(0) += 1;
+                if kind == "net and queues" && text.contains("infinity): Q") {
+                    *answers.entry("signals from queues into a net").or_insert(0) += 1;
+                }
             } else if report.verdict == Verdict::NoEquilibrium {
                 assert!(chain.equilibrium().is_none() || chain.mass_at(CAP as i64 - 1) > 1e-2, "{}", context());
             }
@@ -261,5 +261,8 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
         }
     }
     println!("models whose numbers were compared: {answers:?}");
-    assert!(answers.len() == 5 && answers.values().all(|&count| count > 30), "{answers:?}");
+    assert!(
+        answers.len() == 6 && answers.iter().all(|(kind, &count)| count > 30 || kind.starts_with("signals")),
+        "{answers:?}"
+    );
 }
