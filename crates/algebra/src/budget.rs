@@ -21,3 +21,8 @@ pub(crate) fn spend(terms: usize) -> Option<()> {
     REMAINING.set(remaining);
     (remaining != Some(0)).then_some(())
 }
+
+/// What is left of the budget.
+pub(crate) fn remaining() -> usize {
+    REMAINING.get().unwrap_or(usize::MAX)
+}

@@ -11,7 +11,7 @@ use crate::budget::spend;
 use crate::factor::{Factor, Power, split};
 use crate::gcd::{gcd, surely_coprime};
 use crate::monomial::Var;
-use crate::poly::Poly;
+use crate::poly::{Poly, Term};
 use crate::rational::Rational;
 
 /// The most products of terms that one multiplication may take.
@@ -234,9 +234,10 @@ impl Formula {
         }
     }
 
-    /// The sign, if it is evidently the same wherever all the variables are positive.
+    /// The sign, if it is evidently the same wherever all the names are positive.
     pub fn sign_for_positive_vars(&self) -> Option<Ordering> {
-        let positive = |(f, _): &Power| f.poly.terms().iter().all(|(_, c)| !c.is_negative());
+        let positive_term = |(m, c): &Term| !c.is_negative() && m.0.iter().all(|(var, _)| !var.has_any_sign());
+        let positive = |(f, _): &Power| f.poly.terms().iter().all(positive_term);
         self.product().filter(|p| p.powers.iter().all(positive)).map(|p| p.number.sign())
     }
 
@@ -289,7 +290,10 @@ fn sum_of<'a>(terms: impl IntoIterator<Item = &'a Formula>) -> Formula {
     match terms[..] {
         [only] => Formula(Some(only.clone())),
         _ if terms.iter().all(|t| t.powers.is_empty()) => {
-            terms.iter().fold(Rational::ZERO, |sum, t| &sum + &t.number).into()
+            let sum = terms.iter().fold(Rational::ZERO, |sum, t| &sum + &t.number);
+            // Keeping a long fraction in lowest terms costs as much as many terms do.
+            let cost = (sum.bits() as usize / 256).pow(2);
+            if cost > 0 && spend(cost).is_none() { Formula::UNDEFINED } else { sum.into() }
         }
         _ => Formula(Product::sum(&terms)),
     }

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::budget::remaining;
 use crate::formula::Formula;
 use crate::poly::Poly;
 use crate::rational::Rational;
@@ -36,6 +37,10 @@ fn without_denominators(row: &[Formula]) -> Option<Vec<Poly>> {
 struct Budget(usize);
 
 impl Budget {
+    fn new() -> Self {
+        Self(MAX_WORK.min(remaining()))
+    }
+
     fn mul(&mut self, a: &Poly, b: &Poly) -> Option<Poly> {
         self.0 = self.0.checked_sub(a.len() * b.len())?;
         Some(a.mul(b))
@@ -50,7 +55,7 @@ fn by_minors(matrix: &[Vec<Poly>]) -> Option<(Vec<Poly>, Poly)> {
         return None;
     }
     let all = (1u128 << (n + 1)) - 1;
-    let mut budget = Budget(MAX_WORK);
+    let mut budget = Budget::new();
     let mut minors = FxHashMap::from_iter([(0u128, Poly::constant(Rational::ONE))]);
     for (done, row) in matrix.iter().enumerate() {
         let still_used = (0..=n).filter(|&j| matrix[done + 1..].iter().any(|later| !later[j].is_zero()));
@@ -76,7 +81,7 @@ fn by_minors(matrix: &[Vec<Poly>]) -> Option<(Vec<Poly>, Poly)> {
 /// Bareiss's elimination, for dense matrices of mostly numbers.
 fn by_bareiss(mut matrix: Vec<Vec<Poly>>) -> Option<(Vec<Poly>, Poly)> {
     let n = matrix.len();
-    let mut budget = Budget(MAX_WORK);
+    let mut budget = Budget::new();
     let mut previous = Poly::constant(Rational::ONE);
     for k in 0..n {
         let Some(best) = (k..n).filter(|&i| !matrix[i][k].is_zero()).min_by_key(|&i| matrix[i][k].len()) else {

@@ -8,6 +8,23 @@ use smallvec::SmallVec;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Var(pub(crate) u32);
 
+impl Var {
+    const ANY_SIGN: u32 = 1 << 31;
+
+    pub(crate) fn new(position: usize, has_any_sign: bool) -> Self {
+        Self(position as u32 | if has_any_sign { Self::ANY_SIGN } else { 0 })
+    }
+
+    pub(crate) fn position(self) -> usize {
+        (self.0 & !Self::ANY_SIGN) as usize
+    }
+
+    /// Whether it stands for something like `log(p)`, which need not be positive when the names are.
+    pub(crate) fn has_any_sign(self) -> bool {
+        self.0 & Self::ANY_SIGN != 0
+    }
+}
+
 /// Variables in increasing order, each with a positive exponent. Monomials are ordered lexicographically.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Monomial(pub SmallVec<[(Var, u32); 6]>);

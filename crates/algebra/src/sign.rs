@@ -38,7 +38,7 @@ fn last_with_same_sign(poly: &[Rational], from: i64) -> i64 {
         [_, slope] if slope.sign() == sign => return FAR,
         [constant, slope] => {
             let past_root = constant.checked_div(slope).and_then(|negated_root| negated_root.floor().to_i64());
-            return past_root.map_or(FAR, |negated| (-negated - 1).min(FAR));
+            return past_root.map_or(FAR, |negated| (-1 - negated).min(FAR));
         }
         _ => {}
     }

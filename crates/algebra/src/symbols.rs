@@ -1,10 +1,13 @@
 //! What the variables stand for: names, and applications of functions that are not rational.
 
+use std::cell::RefCell;
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use num_traits::Zero;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::formula::Formula;
 use crate::monomial::Var;
@@ -23,19 +26,52 @@ pub struct Symbols(RwLock<Table>);
 
 #[derive(Debug, Default)]
 struct Table {
-    symbols: Vec<Arc<Symbol>>,
+    /// Each with the length of its text, as [`Symbols::written_length`] counts it.
+    symbols: Vec<(Arc<Symbol>, usize)>,
     vars: FxHashMap<Arc<Symbol>, Var>,
+    indices: Vec<Var>,
+}
+
+impl Symbol {
+    fn has_any_sign(&self) -> bool {
+        let Self::Apply(function, arguments) = self else { return false };
+        let mut signs = arguments.iter().map(Formula::sign_for_positive_vars);
+        match function.as_str() {
+            "log" | "floor" | "mod" => true,
+            "min" => !signs.all(|sign| sign == Some(Ordering::Greater)),
+            "max" => !signs.any(|sign| sign == Some(Ordering::Greater)),
+            "^" => signs.next() == Some(Some(Ordering::Less)),
+            _ => false,
+        }
+    }
 }
 
 impl Symbols {
+    fn table(&self) -> RwLockReadGuard<'_, Table> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn intern(&self, symbol: Symbol) -> Var {
+        let length = match &symbol {
+            Symbol::Name(_) => 1,
+            Symbol::Apply(_, arguments) => {
+                arguments.iter().map(|a| self.written_length(a)).fold(1, usize::saturating_add)
+            }
+        };
         let mut table = self.0.write().unwrap_or_else(PoisonError::into_inner);
         if let Some(&var) = table.vars.get(&symbol) {
             return var;
         }
-        let (var, symbol) = (Var(table.symbols.len() as u32), Arc::new(symbol));
-        table.symbols.push(symbol.clone());
+        let (var, symbol) = (Var::new(table.symbols.len(), symbol.has_any_sign()), Arc::new(symbol));
+        table.symbols.push((symbol.clone(), length));
         table.vars.insert(symbol, var);
+        var
+    }
+
+    /// A name that may be negative, so that it never leaves a square root.
+    pub fn index(&self, name: &str) -> Var {
+        let var = self.var(name);
+        self.0.write().unwrap_or_else(PoisonError::into_inner).indices.push(var);
         var
     }
 
@@ -48,7 +84,14 @@ impl Symbols {
     }
 
     pub fn symbol(&self, var: Var) -> Arc<Symbol> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).symbols[var.0 as usize].clone()
+        self.table().symbols[var.position()].0.clone()
+    }
+
+    /// Like [`Formula::length`], but counting what is inside applications too.
+    pub fn written_length(&self, formula: &Formula) -> usize {
+        let (table, powers) = (self.table(), formula.product().into_iter().flat_map(|product| &product.powers));
+        let vars = powers.flat_map(|(factor, _)| factor.poly.terms()).flat_map(|(monomial, _)| &monomial.0);
+        vars.map(|(var, _)| table.symbols[var.position()].1 - 1).fold(formula.length(), usize::saturating_add)
     }
 
     /// A function applied to formulas. Roots and powers are simplified; anything else is a new variable.
@@ -68,7 +111,9 @@ impl Symbols {
 
     /// Only factors that are evidently positive leave the root, so that its sign is kept.
     fn sqrt(&self, radicand: &Formula) -> Formula {
-        let positive = radicand.factors().filter(|(factor, _)| factor.sign_for_positive_vars().is_some());
+        let has_index = |factor: &Formula| self.table().indices.iter().any(|&index| factor.contains(index));
+        let positive =
+            radicand.factors().filter(|(factor, _)| factor.sign_for_positive_vars().is_some() && !has_index(factor));
         let mut outside: Formula = positive.map(|(factor, e)| factor.pow(e.div_euclid(2).into())).product();
         let coefficient = radicand.coefficient().abs();
         let square = coefficient.exact_sqrt().or_else(|| Rational::ONE.checked_div(&coefficient.denominator()));
@@ -141,12 +186,25 @@ impl Symbols {
 
     /// The value in floating point, given the values of the names and of the applications of unknown functions.
     pub fn evaluate(&self, formula: &Formula, value: &dyn Fn(Var) -> f64) -> f64 {
+        self.evaluate_once(formula, value, &RefCell::default())
+    }
+
+    /// Nested roots repeat what is inside them, so the values of applications are kept in `known`.
+    fn evaluate_once(
+        &self,
+        formula: &Formula,
+        value: &dyn Fn(Var) -> f64,
+        known: &RefCell<SmallVec<[(Var, f64); 4]>>,
+    ) -> f64 {
         formula.evaluate(&|var| {
+            if let Some(&(_, result)) = known.borrow().iter().rev().take(64).find(|(own, _)| *own == var) {
+                return result;
+            }
             let symbol = self.symbol(var);
             let Symbol::Apply(function, arguments) = &*symbol else { return value(var) };
-            let argument = |i: usize| arguments.get(i).map_or(f64::NAN, |a| self.evaluate(a, value));
+            let argument = |i: usize| arguments.get(i).map_or(f64::NAN, |a| self.evaluate_once(a, value, known));
             let (a, b) = (argument(0), argument(1));
-            match function.as_str() {
+            let result = match function.as_str() {
                 "^" => a.powf(b),
                 "sqrt" => a.sqrt(),
                 "exp" => a.exp(),
@@ -158,7 +216,9 @@ impl Symbols {
                 "min" => a.min(b),
                 "max" => a.max(b),
                 _ => value(var),
-            }
+            };
+            known.borrow_mut().push((var, result));
+            result
         })
     }
 }

@@ -30,7 +30,7 @@ impl<'a> Algebra<'a> {
     /// Every parameter is replaced by its value.
     pub fn numeric(instance: &'a Instance<'a>) -> Self {
         let symbols = Arc::new(Symbols::default());
-        Self { instance, level: symbols.var("n"), symbols, symbolic: FxHashMap::default() }
+        Self { instance, level: symbols.index("n"), symbols, symbolic: FxHashMap::default() }
     }
 
     /// Parameters stay symbols unless they shape the state space. One defined in terms of others is written out.
@@ -39,7 +39,7 @@ impl<'a> Algebra<'a> {
         let taken: FxHashSet<&str> = model.parameter_names().map(|name| model.names.text(name)).collect();
         let level = ["n", "k", "m"].map(String::from).into_iter().chain((1..).map(|i| format!("n{i}")));
         let symbols = Arc::new(Symbols::default());
-        let level = symbols.var(&level.into_iter().find(|name| !taken.contains(name.as_str())).unwrap_or_default());
+        let level = symbols.index(&level.into_iter().find(|name| !taken.contains(name.as_str())).unwrap_or_default());
         let mut algebra = Self { instance, level, symbols, symbolic: FxHashMap::default() };
 
         let shaping = shaping_parameters(model);
