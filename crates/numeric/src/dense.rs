@@ -68,8 +68,31 @@ impl Matrix {
         self.values.iter().zip(&other.values).all(|(own, other)| *own <= share * other)
     }
 
+    /// Skips the zeros of this matrix, and those at the ends of the other's rows.
     pub fn times(&self, other: &Self) -> Self {
-        Self { size: self.size, values: (0..self.size).flat_map(|i| other.after(self.row(i))).collect() }
+        let span = |i| {
+            let (row, is_used) = (other.row(i), |value: &f64| *value != 0.0);
+            Some((row.iter().position(is_used)?, row.iter().rposition(is_used)? + 1))
+        };
+        let spans: Vec<_> = (0..self.size).map(span).collect();
+        let (mut product, mut terms) = (Self::zero(self.size), Vec::new());
+        for (i, sum) in product.values.chunks_mut(self.size.max(1)).enumerate() {
+            terms.clear();
+            let weights = self.row(i).iter().enumerate().filter(|(_, weight)| **weight != 0.0);
+            terms.extend(weights.filter_map(|(k, &weight)| Some((weight, other.row(k), spans[k]?))));
+            // Adding four rows at once saves most of the loads and stores of the sum.
+            let (groups, rest) = terms.as_chunks::<4>();
+            for group in groups {
+                let (from, to) =
+                    group.iter().fold((self.size, 0), |all, (.., own)| (all.0.min(own.0), all.1.max(own.1)));
+                let [(p, a), (q, b), (r, c), (s, d)] = group.map(|(weight, row, _)| (weight, &row[from..to]));
+                for ((((sum, a), b), c), d) in sum[from..to].iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                    *sum += (p * a + q * b) + (r * c + s * d);
+                }
+            }
+            rest.iter().for_each(|&(weight, row, (from, to))| add_multiple(&mut sum[from..to], weight, &row[from..to]));
+        }
+        product
     }
 
     pub fn largest_magnitude(&self) -> f64 {
@@ -131,5 +154,24 @@ impl Index<(usize, usize)> for Matrix {
 impl IndexMut<(usize, usize)> for Matrix {
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         &mut self.values[i * self.size + j]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Matrix;
+
+    #[test]
+    fn a_product_is_the_same_wherever_the_zeros_lie() {
+        for size in 0..12 {
+            let left = Matrix::from_fn(size, |i, j| ((3 * i + j * j) % 7) as f64);
+            let right =
+                Matrix::from_fn(
+                    size,
+                    |i, j| if i % 5 == 4 || j < i / 2 || j > i + 1 { 0.0 } else { (1 + i * j) as f64 },
+                );
+            let plain = Matrix::from_fn(size, |i, j| (0..size).map(|k| left[(i, k)] * right[(k, j)]).sum());
+            assert_eq!(left.times(&right).values, plain.values);
+        }
     }
 }
