@@ -163,7 +163,8 @@ fn part_gaps(system: &System<f64>) -> Option<Vec<f64>> {
             same: &|_, _| false,
             rename: &|value| *value,
         }
-        .requirements(&lasting)?,
+        .requirements(&lasting)?
+        .collect(),
     };
     Some(requirements.iter().map(|own| gap(own.sides[0], own.sides[1])).collect())
 }

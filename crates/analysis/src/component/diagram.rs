@@ -30,6 +30,11 @@ impl Label<'_> {
         (self.output != NONE).then_some(self.output as usize)
     }
 
+    /// The action on which the move is active, shared or not.
+    pub fn sent(self) -> Option<ActionId> {
+        sent(self.rule)
+    }
+
     #[inline]
     pub fn is_live(self, live_inputs: &[bool]) -> bool {
         self.input().is_none_or(|input| live_inputs[input])
@@ -157,6 +162,11 @@ impl<'a, S: Scalar> Diagram<'a, S> {
         let moves = self.all().filter(|&(from, transition)| !self.is_invisible(from, transition));
         moves.filter_map(|(_, transition)| transition.label.input()).for_each(|input| visible[input] = true);
         visible
+    }
+
+    /// Whether nothing else in the model affects the component.
+    pub fn is_alone(&self, model: &Model) -> bool {
+        self.inputs.is_empty() && self.outputs.is_empty() && model.component(self.component).sections.is_empty()
     }
 
     pub fn has_resets(&self) -> bool {

@@ -68,6 +68,15 @@ impl Region {
         }
     }
 
+    /// The end of a rule that holds on these levels.
+    pub fn for_clause(&self, variable: &str) -> String {
+        if (self.first.index(0), self.last) == (-FAR, FAR) {
+            String::new()
+        } else {
+            format!(" for {}", self.guard(variable))
+        }
+    }
+
     pub fn show(&self, model: &Model, variable: &str) -> String {
         match self.is_single() {
             true => model.show_term(&self.first),

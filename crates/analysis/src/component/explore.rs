@@ -9,11 +9,13 @@ use super::Trouble;
 use super::diagram::{Diagram, Kind, Transition, constant_shares, normalise_weights};
 use super::horizon::horizon;
 use super::line::Builder;
-use crate::finding::{self, name};
+use crate::finding::{self, Finding, name};
 use crate::scalar::{Coefficient, Scalar};
 
 /// A component that has to be cut off keeps at most this many states.
 const MAX_CUT_STATES: usize = 300_000;
+/// A limit on states allows this many moves for each.
+const MOVES_PER_STATE: usize = 20;
 
 pub struct Exploration<'a, S> {
     pub diagram: Diagram<'a, S>,
@@ -26,11 +28,20 @@ pub struct Exploration<'a, S> {
 /// What to do with a state: keep it, or name the index that is out of bounds and perhaps a state to stand in.
 pub type Bounds<'b> = dyn Fn(&State) -> Option<(usize, Option<State>)> + 'b;
 
-pub fn within(radius: i64) -> impl Fn(&State) -> Option<(usize, Option<State>)> {
-    move |state| Some((state.indices.iter().position(|index| index.abs() > radius)?, None))
+/// Bounds each index by the radius for its position.
+fn within(radius: impl Fn(usize) -> i64) -> impl Fn(&State) -> Option<(usize, Option<State>)> {
+    move |state| Some((state.indices.iter().enumerate().position(|(at, index)| index.abs() > radius(at))?, None))
+}
+
+impl<S> Exploration<'_, S> {
+    /// The one index that left the bounds, if it did so upwards.
+    pub fn level(&self) -> Option<usize> {
+        self.escapes.first().filter(|&&(_, upwards)| upwards && self.escapes.len() == 1).map(|&(position, _)| position)
+    }
 }
 
 impl<'a> Builder<'a> {
+    /// Looks ever further out, until the component is seen to be finite or a ladder, or has to be cut off.
     pub(super) fn by_exploration<S: Scalar>(
         &self,
         component: ComponentId,
@@ -38,34 +49,58 @@ impl<'a> Builder<'a> {
         least_radius: i64,
     ) -> Result<Diagram<'a, S>, Trouble> {
         let model = self.algebra.instance.model;
+        let visit = |bounds: &Bounds| self.explore::<S>(component, initial, bounds, self.max_states);
         if model.rules_of(component).all(|rule| model.step(rule).variables().next().is_none()) {
-            return Ok(self.explore(component, initial, &|_| None, self.max_states)?.diagram);
+            return Ok(visit(&|_| None)?.diagram);
         }
         let reach = horizon(self.algebra.instance, model.rules_of(component));
-        let mut radius = (initial.distance_from_zero() as i64).saturating_add(24);
-        loop {
-            let found = self.explore::<S>(component, initial, &within(radius), self.max_states)?;
-            let mut regular_from = None;
-            match found.escapes.iter().collect::<Vec<_>>()[..] {
-                [] => return Ok(found.diagram),
-                [&(position, true)] => match self.ladder(component, initial, position, radius, found.diagram)? {
-                    Ok(Diagram { kind: Kind::Ladder { first, block, .. }, .. }) if least_radius > 0 => {
-                        regular_from = Some(first + 2 * block);
+        let near = (initial.distance_from_zero() as i64).saturating_add(24);
+        let (mut radius, mut candidates) = (near, Vec::new());
+        let (found, regular_from) = 'search: loop {
+            // Several indices escaped. If all but one are phases, few levels are enough to see that.
+            for level in candidates.iter().copied().map(Some).chain([None]) {
+                let found = visit(&within(|at| if Some(at) == level { near } else { radius }))?;
+                if found.escapes.is_empty() {
+                    return Ok(found.diagram);
+                }
+                if let Some(position) = found.level().filter(|&own| level.is_none_or(|level| level == own)) {
+                    match self.ladder(initial, position, radius, &found.diagram)? {
+                        Ok(Diagram { kind: Kind::Ladder { first, block, .. }, .. }) if least_radius > 0 => {
+                            break 'search (found, Some(first + 2 * block));
+                        }
+                        Ok(diagram) => return Ok(diagram),
+                        Err(None) if !self.rises_in_crowds(&found.diagram, position) => {}
+                        Err(regular_from) => break 'search (found, regular_from),
                     }
-                    Ok(diagram) => return Ok(diagram),
-                    Err(level) => regular_from = level,
-                },
-                _ => {}
-            }
-            let settled = regular_from.or((radius > reach.extent.saturating_mul(2)).then_some(reach.extent));
-            if let Some(extent) = settled {
-                let radius = radius.max(least_radius).max(extent.saturating_add(4).saturating_mul(4));
-                let limit = self.max_states.min(MAX_CUT_STATES);
-                let mut diagram = self.explore(component, initial, &within(radius), limit)?.diagram;
-                diagram.kind = Kind::Cut { radius, representative: regular_from.is_some() || reach.tame };
-                return Ok(diagram);
+                }
+                if level.is_none() {
+                    if radius > reach.extent.saturating_mul(2) {
+                        break 'search (found, None);
+                    }
+                    let rising = found.escapes.iter().filter(|&&(_, upwards)| upwards && found.escapes.len() > 1);
+                    candidates = rising.map(|&(position, _)| position).collect();
+                    break;
+                }
             }
             radius = radius.saturating_mul(4);
+        };
+        let extent = regular_from.unwrap_or(reach.extent);
+        let radius = radius.max(least_radius).max(extent.saturating_add(4).saturating_mul(4));
+        let representative = regular_from.is_some() || reach.tame;
+        let is_endless = (representative && found.diagram.is_alone(model))
+            || regular_from.zip(found.level()).is_some_and(|(from, at)| found.diagram.climbs_unaided(model, at, from));
+        drop(found);
+        let limit = self.max_states.min(MAX_CUT_STATES);
+        match self.explore(component, initial, &within(|_| radius), limit) {
+            Ok(Exploration { mut diagram, .. }) => {
+                diagram.kind = Kind::Cut { radius, representative };
+                Ok(diagram)
+            }
+            Err(Trouble::Unsuitable(why)) if is_endless => {
+                let message = format!("{} before it can be cut off, and no exact method fits it", why.message);
+                Err(Trouble::Overwhelming(Finding { message, ..why }))
+            }
+            Err(trouble) => Err(trouble),
         }
     }
 
@@ -109,10 +144,16 @@ impl<'a> Builder<'a> {
             }
             transitions += row.len();
             rows.push(row);
-            if states.len() > limit || transitions + resets.len() * states.len() > 20 * limit.max(100_000) {
-                let message =
-                    format!("{} alone has more than {limit} states to visit", name(instance.model, component));
-                return Err(finding::Kind::TooLarge.about(component, message).into());
+            let max_moves = MOVES_PER_STATE * limit.max(100_000);
+            if states.len() > limit || transitions + resets.len() * states.len() > max_moves {
+                let excess =
+                    if states.len() > limit { format!("{limit} states") } else { format!("{max_moves} moves") };
+                let message = format!("{} alone has more than {excess} to visit", name(instance.model, component));
+                let why = |message| finding::Kind::TooLarge.about(component, message);
+                return Err(match states.len() > self.max_states && diagram.is_alone(instance.model) {
+                    true => Trouble::Overwhelming(why(message + "; `--max-states` raises the limit")),
+                    false => why(message).into(),
+                });
             }
         }
         let ends = resets.iter().flat_map(|(_, _, range, _)| [*range.start(), *range.end()]);

@@ -3,14 +3,17 @@
 use std::collections::BTreeSet;
 
 use prodform_algebra::Formula;
-use prodform_model::{ComponentId, Domain, Fault, Rule, Scope, State, Sweep, evaluate};
+use prodform_model::{Domain, Fault, Model, Rule, Scope, State, Sweep, Target, evaluate};
+use prodform_numeric::reachable;
 
 use super::Trouble;
-use super::diagram::{Diagram, Kind};
+use super::diagram::{Diagram, Kind, Transition};
 use super::line::Builder;
 use crate::scalar::Scalar;
 
 const MAX_BLOCK_STATES: usize = 500;
+/// A free index with values this large is not followed.
+const MAX_BATCH: i64 = 1000;
 const REMOTE: i64 = 1 << 40;
 
 /// What the rules do at all high levels.
@@ -40,14 +43,47 @@ pub fn block_pattern(nodes: &[State], position: usize, first: i64, block: i64) -
     inside.map(|state| at_level(state, position, state.index(position) - first)).collect()
 }
 
+/// Whether every phase of the high levels occurs at every level of the second to the fourth block. No way from the
+/// levels above them can then lead to anything new.
+fn is_full(nodes: &[State], position: usize, Tail { first, jump, .. }: Tail) -> bool {
+    let high: Vec<State> = nodes.iter().filter(|state| state.index(position) >= first + jump).cloned().collect();
+    let count = high.iter().filter(|state| state.index(position) < first + 4 * jump).count();
+    count > 0 && count as i64 == 3 * jump * phases(&high, position).len() as i64
+}
+
+impl<S: Scalar> Diagram<'_, S> {
+    /// Whether unshared moves lead to a level from `regular` on, where one of them raises the level and nothing else.
+    pub(super) fn climbs_unaided(&self, model: &Model, position: usize, regular: i64) -> bool {
+        let is_own = |t: &Transition<S>| t.label.input().is_none() && t.label.output().is_none();
+        let seen = reachable(&self.graph(is_own), [self.initial]);
+        let climbs = |from: &State, to: &State| {
+            (regular..to.index(position)).contains(&from.index(position))
+                && at_level(from, position, 0) == at_level(to, position, 0)
+        };
+        model.component(self.component).sections.is_empty()
+            && self
+                .all()
+                .any(|(from, t)| seen[from] && is_own(t) && climbs(&self.nodes[from], &self.nodes[t.to as usize]))
+    }
+}
+
 impl<'a> Builder<'a> {
+    /// Whether the states have too many moves for a ladder or for a long search, and still rise at remote levels.
+    pub(super) fn rises_in_crowds<S>(&self, seen: &Diagram<S>, position: usize) -> bool {
+        let rises = |state: &State| {
+            let moves = self.algebra.instance.moves(&at_level(state, position, REMOTE)).unwrap_or_default();
+            moves.iter().any(|own| matches!(&own.target, Target::State(to) if to.index(position) > REMOTE))
+        };
+        seen.transitions.len() >= MAX_BATCH as usize * seen.nodes.len() && seen.nodes.last().is_some_and(rises)
+    }
+
+    /// In what was `seen`, only the index at `position` escaped, and the others stayed within `radius`.
     pub(super) fn ladder<S: Scalar>(
         &self,
-        component: ComponentId,
         initial: &State,
         position: usize,
         radius: i64,
-        mut seen: Diagram<'a, S>,
+        seen: &Diagram<'a, S>,
     ) -> Result<Recognised<'a, S>, Trouble> {
         let explore = |top: i64, fold: Option<i64>| {
             let bounds = |state: &State| {
@@ -55,25 +91,29 @@ impl<'a> Builder<'a> {
                 let at = state.indices.iter().enumerate().position(outside)?;
                 Some((at, fold.map(|block| at_level(state, position, state.index(position) - block))))
             };
-            self.explore::<S>(component, initial, &bounds, self.max_states)
+            self.explore::<S>(seen.component, initial, &bounds, self.max_states)
         };
-        let mut floor = initial.index(position).max(0) + 1;
+        let (mut floor, mut known) = (initial.index(position).max(0) + 1, phases(&seen.nodes, position));
         for _ in 0..16 {
-            let known = phases(&seen.nodes, position);
-            let Some(Tail { first, jump, constant_rates }) = self.tail(&known, position, floor) else { break };
-            let found = explore(first.saturating_add(jump.saturating_mul(known.len().min(40) as i64 + 30)), None)?;
+            let Some(tail @ Tail { first, jump, constant_rates }) = self.tail(&known, position, floor) else { break };
+            let mut found = explore(first + 4 * jump, None)?;
+            let is_full = is_full(&found.diagram.nodes, position, tail);
+            if !is_full && !found.escapes.is_empty() {
+                found = explore(first + jump * (known.len().min(40) as i64 + 30), None)?;
+            }
             if found.escapes.is_empty() {
                 return Ok(Ok(found.diagram));
             }
-            if found.escapes != BTreeSet::from([(position, true)]) {
+            if found.level() != Some(position) {
                 break;
             }
-            seen = found.diagram;
-            if found.reset_extent >= floor || phases(&seen.nodes, position) != known {
-                floor = floor.max(found.reset_extent + 1);
+            let (nodes, reset_extent) = (std::mem::take(&mut found.diagram.nodes), found.reset_extent);
+            drop(found);
+            if std::mem::replace(&mut known, phases(&nodes, position)) != known || reset_extent >= floor {
+                floor = floor.max(reset_extent + 1);
                 continue;
             }
-            let pattern = |block, number| block_pattern(&seen.nodes, position, first + number * block, block);
+            let pattern = |block, number| block_pattern(&nodes, position, first + number * block, block);
             let block =
                 (1..=6).map(|times| times * jump).find(|&block| (2..4).all(|k| pattern(block, k) == pattern(block, 1)));
             let Some(block) = block.filter(|&block| constant_rates && pattern(block, 1).len() <= MAX_BLOCK_STATES)
@@ -81,10 +121,10 @@ impl<'a> Builder<'a> {
                 return Ok(Err(Some(first + 2 * jump)));
             };
             // By the Cayley-Hamilton theorem, a linear relation that holds in as many blocks as a block has
-            // states holds in all of them.
+            // states holds in all of them. If all levels look alike, that many levels will do.
             let has_partners = !(seen.outputs.is_empty() && seen.inputs.is_empty());
-            let blocks =
-                4 + if has_partners && known.len() > 1 { pattern(block, 1).len() as i64 } else { jump.min(8) - 1 };
+            let needed = pattern(block, 1).len() as i64 / if is_full { block } else { 1 };
+            let blocks = 4 + if has_partners && known.len() > 1 { needed } else { (jump - 1).min(56 / jump) };
             let mut diagram = explore(first + blocks * block - 1, Some(block))?.diagram;
             diagram.kind = Kind::Ladder { position, first, block };
             let mut order: Vec<u32> = (0..diagram.nodes.len() as u32).collect();
@@ -140,7 +180,7 @@ impl<'a> Builder<'a> {
             let indices: Vec<_> = at_level(phase, position, level).indices.iter().map(|&index| index.into()).collect();
             let Some(scope) = model.bind(&instance.exact(), rule, &indices).ok()? else { continue };
             for range in self.algebra.solutions(step.text.guard, &scope, free, model.lowest_index(rule.target)).ok()? {
-                values.extend((range.start().abs().max(range.end().abs()) < 1000).then_some(range)?);
+                values.extend((range.start().abs().max(range.end().abs()) < MAX_BATCH).then_some(range)?);
             }
         }
         Some(values.into_iter().collect())

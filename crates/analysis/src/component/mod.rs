@@ -28,11 +28,14 @@ use prodform_model::ModelError;
 
 use crate::finding::Finding;
 
-/// Why a component cannot be studied in isolation. The joint chain may still be fine.
+/// Why a component cannot be studied in isolation.
 #[derive(Debug)]
 pub enum Trouble {
     Invalid(ModelError),
+    /// The joint chain may still be fine.
     Unsuitable(Finding),
+    /// It has too many states whatever its partners do, so the joint chain has too.
+    Overwhelming(Finding),
 }
 
 impl From<ModelError> for Trouble {

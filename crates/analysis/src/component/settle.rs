@@ -193,10 +193,6 @@ impl<'a, S: Scalar> Diagram<'a, S> {
         nodes.all(|node| arrives[node])
     }
 
-    fn is_alone(&self, model: &Model) -> bool {
-        self.inputs.is_empty() && self.outputs.is_empty() && model.component(self.component).sections.is_empty()
-    }
-
     fn describe(&self, model: &Model, node: usize) -> String {
         if self.nodes[node].index(0).abs() == FAR { "infinity".into() } else { model.show_term(&self.nodes[node]) }
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use num_traits::Zero;
 use prodform_algebra::{Formula, LinearFailure, Var, solve_linear};
 use prodform_numeric::{Sparse, strong_components};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::roots::Admissible;
 use super::workspace::Workspace;
@@ -41,6 +41,10 @@ pub struct Solved {
     pub unsolvable: bool,
     /// Whether a closed form exists, but was too large.
     pub abbreviated: bool,
+    /// Whether some cycle has more unknowns than are tried.
+    pub too_many_unknowns: bool,
+    /// The solved quantities that have a definition as well.
+    restated: FxHashSet<Var>,
     named_rates: FxHashMap<Var, Formula>,
     total_length: usize,
 }
@@ -94,10 +98,6 @@ impl Solved {
         self.definitions.iter().filter(|(var, _)| !self.named_rates.contains_key(var))
     }
 
-    pub fn is_closed(&self, workspace: &Workspace, formula: &Formula) -> bool {
-        workspace.unknowns_in(formula).is_empty()
-    }
-
     fn limit(&self) -> usize {
         if self.total_length > MAX_TOTAL_LENGTH { SHORT } else { MAX_LENGTH }
     }
@@ -130,12 +130,16 @@ impl Solved {
                 None if set.len() <= MAX_NONLINEAR_UNKNOWNS => {
                     workspace.attempt(|| admissible.solve(workspace, &set, &self.values, multiples))
                 }
-                None => None,
+                None => {
+                    self.too_many_unknowns = true;
+                    None
+                }
             },
         };
+        let length = |value: &Formula| workspace.algebra.symbols.written_length(value);
         match solution {
-            Some(values) if values.iter().all(|value| value.length() <= self.limit()) => {
-                self.total_length += values.iter().map(Formula::length).sum::<usize>();
+            Some(values) if values.iter().all(|value| length(value) <= self.limit()) => {
+                self.total_length += values.iter().map(length).sum::<usize>();
                 self.values.extend(set.iter().map(|equation| equation.var).zip(values));
             }
             too_long => {
@@ -154,9 +158,7 @@ impl Solved {
     /// The equations still refer to solved quantities, which therefore need definitions too.
     fn keep_named_with_upstream(&mut self, workspace: &Workspace, set: Vec<Equation>) {
         for var in set.iter().flat_map(|equation| workspace.unknowns_in(&equation.formula)) {
-            if let Some(value) =
-                self.values.get(&var).filter(|_| self.definitions.iter().rev().take(1000).all(|known| known.0 != var))
-            {
+            if let Some(value) = self.values.get(&var).filter(|_| self.restated.insert(var)) {
                 self.definitions.push((var, value.clone()));
             }
         }

@@ -104,7 +104,7 @@ impl Simplifier<'_, '_> {
             return Some(core);
         };
         let solved = self.core(&self.workspace.algebra.symbols.reduce_roots(&solved));
-        Some(if solved.is_defined() && self.solved.is_closed(self.workspace, &solved) { solved } else { core })
+        Some(if solved.is_defined() && self.workspace.is_closed(&solved) { solved } else { core })
     }
 
     /// Drops the conditions that earlier ones imply. `None` if they contradict each other.

@@ -148,7 +148,7 @@ impl Writer<'_, '_, '_> {
         Formula::var(var)
     }
 
-    /// `tail` is the ratio at which the probabilities go on falling after the last node.
+    /// `tail` is the ratio at which the probabilities go on falling after the last node. With one, the pieces are by node.
     fn of_window(&self, window: &Window<Formula>, tail: Option<&Formula>) -> Factor {
         let diagram = &self.part.system.components[self.at].diagram;
         let level = |node: usize| diagram.nodes[node].index(0);
@@ -170,7 +170,9 @@ impl Writer<'_, '_, '_> {
         let common = probabilities.iter().fold(Formula::from(1), |common, p| &common * &(p * &common).denominator());
         let scale = &common / &self.named_if_long(&mut factor, common.clone());
         let mut order: Vec<usize> = nodes.collect();
-        order.sort_by_key(|&node| (diagram.nodes[node].distance_from_zero(), &diagram.nodes[node]));
+        if tail.is_none() {
+            order.sort_by_key(|&node| (diagram.nodes[node].distance_from_zero(), &diagram.nodes[node]));
+        }
         factor.pieces = order
             .into_iter()
             .map(|node| (self.states(&Region::single(&diagram.nodes[node])), &probabilities[node] * &scale))
@@ -211,16 +213,15 @@ impl Writer<'_, '_, '_> {
 
     /// An action that leaves every state at one rate, or enters every state at one reversed rate, has that throughput.
     fn throughputs(&self) -> Vec<(ActionId, Option<Formula>)> {
-        let counted = |rule: &prodform_model::Rule| if rule.passive { rule.then } else { Some(rule.action) };
         let diagram = &self.part.system.components[self.at].diagram;
         let mut rates: BTreeMap<ActionId, [Vec<Formula>; 2]> =
-            diagram.transitions.iter().filter_map(|t| Some((counted(t.label.rule)?, Default::default()))).collect();
+            diagram.transitions.iter().filter_map(|t| Some((t.label.sent()?, Default::default()))).collect();
         let is_plain = self.part.spans_product
             && self.part.basis == Basis::Rcat
             && !matches!(self.part.components[self.at].form, Form::Unsolved(_));
         if let Some(driven) = self.part.driven(self.workspace, self.at).filter(|_| is_plain) {
             let total = |flows: &[Flow<Formula>], action| {
-                flows.iter().filter(|f| counted(f.transition.label.rule) == Some(action)).map(|f| f.rate.clone()).sum()
+                flows.iter().filter(|f| f.transition.label.sent() == Some(action)).map(|f| f.rate.clone()).sum()
             };
             self.workspace.attempt(|| {
                 driven.visit(&mut |around| {

@@ -87,6 +87,10 @@ fn unsolved(workspace: &Workspace, component: &Isolated<Formula>, inputs: &[Form
     let sends_resets = diagram.transitions.iter().any(|t| t.resets && t.label.output().is_some());
     let window = (sends_resets && diagram.nodes.len() <= 1_000).then(|| {
         let probability = |state: &prodform_model::State| {
+            let function = match state.process == diagram.nodes[0].process {
+                true => function.clone(),
+                false => format!("{function}_{}", workspace.model().process_names.text(state.process)),
+            };
             workspace.algebra.symbols.opaque(&function, state.indices.iter().map(|&index| index.into()).collect())
         };
         let probabilities: Vec<Formula> = diagram.nodes.iter().map(probability).collect();

@@ -9,8 +9,8 @@ mod line_factor;
 mod part;
 mod repair;
 mod reverse;
-mod reversed_moves;
 mod roots;
+mod verdict;
 mod workspace;
 
 pub use explain::{Line, Step};
@@ -27,6 +27,11 @@ use crate::rcat::system::Setting;
 use crate::solution::{Basis, Options};
 use part::PartDerivation;
 use workspace::Workspace;
+
+/// The most states of one component that are visited with formulas for rates.
+const MAX_STATES: usize = 20_000;
+/// The most states of a chain that is solved only to settle a verdict.
+const MAX_JOINT_STATES: usize = 50_000;
 
 /// What `derive` finds, as formulas in plain text.
 #[derive(Default)]
@@ -70,7 +75,7 @@ fn with_parts<T>(
 ) -> Result<T, ModelError> {
     instance.require_shape()?;
     let algebra = Algebra::symbolic(instance)?;
-    let (builder, layout) = (Builder::new(&algebra, options.max_states.min(20_000)), Layout::new(instance.model));
+    let (builder, layout) = (Builder::new(&algebra, options.max_states.min(MAX_STATES)), Layout::new(instance.model));
     let workspace = Workspace::new(&algebra, budget);
     let derive = |part| PartDerivation::new(&workspace, Setting { builder: &builder, layout: &layout, part }, options);
     let parts = layout.parts.iter().map(derive).collect::<Result<_, _>>()?;
@@ -101,7 +106,9 @@ pub fn derive(instance: &Instance, options: Options, explain: bool) -> Result<De
             }
             all.findings.extend(non_positive_parameters(workspace));
             all.components.sort_by_key(|component| component.id);
-            all.throughputs = sum_by_action(std::mem::take(&mut all.throughputs));
+            // A part that was not derived may have the same unshared actions as one that was.
+            let terms = std::mem::take(&mut all.throughputs);
+            all.throughputs = if all.verdict <= Verdict::Conditional { sum_by_action(terms) } else { Vec::new() };
             Ok((all, workspace.algebra.symbolic_parameters().is_empty()))
         })?;
     if has_no_symbols
@@ -159,14 +166,10 @@ impl Derivation {
         self.bases.push(part.basis);
         self.findings.extend(part.findings.iter().cloned());
         for (action, equation) in part.equations.iter().filter(|(action, _)| !part.guards.contains(action)) {
-            self.rate_equations.push((*action, print(&part.without_ratios(workspace, equation))));
+            self.rate_equations.push((*action, print(&part.without_ratio(workspace, *action, equation))));
             if part.verdict <= Verdict::Conditional {
                 let value = part.solved.reduced(workspace.rate(*action));
-                let list = if part.solved.is_closed(workspace, &value) {
-                    &mut self.closed_forms
-                } else {
-                    &mut self.reduced_forms
-                };
+                let list = if workspace.is_closed(&value) { &mut self.closed_forms } else { &mut self.reduced_forms };
                 list.push((*action, print(&value)));
             }
         }
@@ -205,7 +208,8 @@ impl Derivation {
         options: Options,
         has_no_symbols: bool,
     ) -> Result<(), ModelError> {
-        let solution = crate::solve(instance, Options { max_states: options.max_states.min(50_000), ..options })?;
+        let solution =
+            crate::solve(instance, Options { max_states: options.max_states.min(MAX_JOINT_STATES), ..options })?;
         if solution.verdict == Verdict::NoProductForm || (has_no_symbols && solution.verdict != Verdict::Undecided) {
             (self.verdict, self.conditions) = (solution.verdict, Vec::new());
             self.bases =

@@ -1,28 +1,22 @@
-//! Applies the theorems to one part of a model, in symbols.
+//! One part of a model in symbols: its components in isolation, their reversed rates and their loads.
 
 use std::collections::BTreeSet;
 
-use prodform_algebra::{Formula, Printer, Var};
+use prodform_algebra::Formula;
 use prodform_model::{ActionId, ModelError};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closed_form::{Equation, Solved};
-use super::conditions::{Conditions, Demand, Simplifier};
+use super::conditions::Simplifier;
 use super::isolated::{self, Form, Symbolic, rates_of};
-use super::line_factor::{always_diverges, limiting_ratio};
+use super::line_factor::limiting_ratio;
 use super::roots::Admissible;
 use super::workspace::Workspace;
 use crate::component::{Driven, Shape, Trouble};
 use crate::finding::{Finding, Kind, Verdict};
-use crate::rcat::conditions::{
-    Occurrence, Requirement, active_not_incoming, occurrences, passive_not_enabled, rate_not_constant,
-};
-use crate::rcat::connectivity::free_components;
+use crate::rcat::conditions::{Occurrence, active_not_incoming, occurrences, passive_not_enabled};
 use crate::rcat::endless::endless_chain;
 use crate::rcat::exclusion::Exclusion;
-use crate::rcat::extended::Extended;
-use crate::rcat::solve::conserves_population;
-use crate::rcat::stability::never_drains;
 use crate::rcat::system::{Setting, System};
 use crate::scalar::{Coefficient, Level};
 use crate::solution::{Basis, Options};
@@ -56,7 +50,7 @@ impl<'a> PartDerivation<'a> {
     ) -> Result<Result<Self, Finding>, ModelError> {
         let system = match System::<Formula>::new(setting, &|_| 0) {
             Ok(system) => system,
-            Err(Trouble::Unsuitable(finding)) => return Ok(Err(finding)),
+            Err(Trouble::Unsuitable(finding) | Trouble::Overwhelming(finding)) => return Ok(Err(finding)),
             Err(Trouble::Invalid(error)) => {
                 // The fault may lie in a state that the component's partners never let it reach.
                 let instance = workspace.algebra.instance;
@@ -160,10 +154,8 @@ impl<'a> PartDerivation<'a> {
         let rates: FxHashSet<Formula> =
             transitions.filter(|t| !t.coefficient.varies()).map(|t| t.coefficient.at(Level::at(0))).collect();
         let doubtful = rates.into_iter().filter(|rate| rate.sign_for_positive_vars().is_none());
-        Admissible {
-            rates: doubtful.collect(),
-            loads: (0..self.components.len()).flat_map(|at| self.loads(workspace, at)).flatten().collect(),
-        }
+        let loads = (0..self.components.len()).flat_map(|at| self.loads(workspace, at)).flatten();
+        Admissible::new(doubtful.collect(), loads.collect())
     }
 
     /// For each unbounded end of a component, what must be below 1; `None` where that has no formula.
@@ -187,12 +179,14 @@ impl<'a> PartDerivation<'a> {
         }
     }
 
+    /// The equation of a component's geometric ratio, if that is not known outright.
+    fn ratio_equation(&self, at: usize) -> Option<Equation> {
+        let Form::Geometric(_, Some((var, formula))) = &self.components[at].form else { return None };
+        Some(Equation { var: *var, formula: formula.clone(), explicit: false })
+    }
+
     fn ratio_equations(&self) -> Vec<Equation> {
-        let implicit = self
-            .components
-            .iter()
-            .filter_map(|own| if let Form::Geometric(_, implicit) = &own.form { implicit.clone() } else { None });
-        implicit.map(|(var, formula)| Equation { var, formula, explicit: false }).collect()
+        (0..self.components.len()).filter_map(|at| self.ratio_equation(at)).collect()
     }
 
     pub fn solve_equations(&self, workspace: &Workspace, equations: &[(ActionId, Formula)]) -> Solved {
@@ -204,21 +198,15 @@ impl<'a> PartDerivation<'a> {
         Solved::new(workspace, &named, self.ratio_equations(), &self.admissible)
     }
 
-    /// With each geometric ratio that solves a quadratic replaced by that root.
-    pub fn without_ratios(&self, workspace: &Workspace, formula: &Formula) -> Formula {
-        let used = self.ratio_equations().into_iter().filter(|equation| formula.contains(equation.var));
-        let root = |equation: Equation| {
-            let roots = workspace.attempt(|| {
-                self.admissible.solve(workspace, std::slice::from_ref(&equation), &FxHashMap::default(), &[])
-            })?;
-            Some((equation.var, roots.into_iter().next()?))
+    /// An action's equation with its sender's geometric ratio replaced, if that is the root of a quadratic.
+    pub fn without_ratio(&self, workspace: &Workspace, action: ActionId, formula: &Formula) -> Formula {
+        let replaced = |equation: Equation| {
+            let var = formula.contains(equation.var).then_some(equation.var)?;
+            let mut roots =
+                workspace.attempt(|| self.admissible.solve(workspace, &[equation], &FxHashMap::default(), &[]))?;
+            workspace.substituted(formula, &FxHashMap::from_iter([(var, roots.pop()?)]), 500)
         };
-        let roots: FxHashMap<Var, Formula> = used.filter_map(root).collect();
-        if roots.is_empty() {
-            formula.clone()
-        } else {
-            workspace.substituted(formula, &roots, 500).unwrap_or_else(|| formula.clone())
-        }
+        self.ratio_equation(self.system.setting.sender(action)).and_then(replaced).unwrap_or_else(|| formula.clone())
     }
 
     pub fn simplifier<'w, 'x>(&'w self, workspace: &'w Workspace<'x>) -> Simplifier<'w, 'x> {
@@ -233,176 +221,6 @@ impl<'a> PartDerivation<'a> {
         let nonzero =
             coefficients.chain(slacks).flat_map(|rate| rate.factors().map(|(factor, _)| factor).collect::<Vec<_>>());
         Simplifier { workspace, solved: &self.solved, nonzero: nonzero.collect() }
-    }
-
-    fn decide(&mut self, workspace: &Workspace, obstacles: Vec<Finding>) -> Result<(), ModelError> {
-        let is_open = !free_components(&self.system).contains(&false);
-        let blocks =
-            self.system.setting.has_sections() || self.system.components.iter().any(|c| !c.refusals.is_empty());
-        let drifting =
-            (0..self.components.len()).filter(|&at| matches!(self.system.components[at].shape, Shape::Drifting));
-        let drifting: Vec<Finding> = drifting.map(|at| never_drains(&self.system, at)).collect();
-        if !drifting.is_empty() && is_open && !blocks {
-            (self.verdict, self.basis, self.findings) = (Verdict::NoEquilibrium, Basis::Stability, drifting);
-            return Ok(());
-        }
-        if !obstacles.is_empty() || !drifting.is_empty() {
-            let doubts = drifting.into_iter().map(|finding| Finding { kind: Kind::NotApplicable, ..finding });
-            self.findings = self.rcat_failures.iter().cloned().chain(obstacles).chain(doubts).collect();
-            return Ok(());
-        }
-        self.solved = self.solve_equations(workspace, &self.equations);
-        let plain = self.simplifier(workspace).conditions(self.rate_demands(workspace));
-        let applies = self.rcat_failures.is_empty() && !plain.impossible && !self.system.setting.has_sections();
-        self.rcat_failures.extend(plain.findings.iter().cloned());
-        let extension = if applies && plain.formulas.is_empty() { None } else { self.extension(workspace)? };
-        let (basis, conditions) = match extension {
-            Some((basis, weaker)) if !weaker.impossible && (!applies || weaker.formulas.is_empty()) => (basis, weaker),
-            _ if applies => (Basis::Rcat, plain),
-            failed => {
-                self.findings = self
-                    .rcat_failures
-                    .iter()
-                    .cloned()
-                    .chain(failed.into_iter().flat_map(|(_, own)| own.findings))
-                    .collect();
-                return Ok(());
-            }
-        };
-        if basis != Basis::Rcat {
-            let irregular = self.rcat_failures.iter().filter_map(|finding| finding.action);
-            self.guards = irregular.filter(|&action| !self.system.moves_receiver(action)).collect();
-        }
-        self.exclusion.take_if(|_| basis != Basis::CriticalSections);
-        self.spans_product = is_open && !self.solved.closed_network && basis != Basis::CriticalSections;
-        self.conclude(workspace, basis, conditions);
-        Ok(())
-    }
-
-    fn conclude(&mut self, workspace: &Workspace, basis: Basis, conditions: Conditions) {
-        let setting = self.system.setting;
-        let never_stable = |&at: &usize| {
-            let component = &self.system.components[at];
-            if matches!(self.components[at].form, Form::Line)
-                && always_diverges(workspace, &component.diagram, &rates_of(workspace, component))
-            {
-                return true;
-            }
-            let loads = self
-                .loads(workspace, at)
-                .into_iter()
-                .flatten()
-                .filter_map(|load| workspace.substituted(&load, &self.solved.values, 500));
-            loads.into_iter().any(|load| (load - 1.into()).sign_for_positive_vars().is_some_and(|sign| sign.is_ge()))
-        };
-        // With resets, an overload rules out only the geometric solution.
-        let has_resets = self.system.components.iter().any(|component| component.diagram.has_resets());
-        let is_certain = self.spans_product && conditions.formulas.is_empty() && !has_resets;
-        let unstable = match self.solved.unsolvable {
-            true => Some(
-                Kind::Unstable
-                    .because("the rate equations have no positive solution: jobs come in and cannot all get out"),
-            ),
-            false => (0..self.components.len()).filter(|_| !self.solved.closed_network).find(never_stable).map(|at| {
-                Kind::Unstable.about(
-                    setting.part.components[at],
-                    format!("{} is overloaded whatever the parameters", setting.name(at)),
-                )
-            }),
-        };
-        let unbounded = self.solved.closed_network && (self.solved.unsolvable || !conserves_population(&self.system));
-        let doubt = self.system.check_start(basis != Basis::Rcat).err().or_else(|| {
-            unbounded.then(|| {
-                Kind::NotApplicable.because("nothing enters from outside, yet the population is not evidently fixed")
-            })
-        });
-        (self.verdict, self.basis, self.findings) = match (doubt, unstable) {
-            (Some(doubt), _) => (Verdict::Undecided, Basis::Nothing, vec![doubt]),
-            (_, Some(why)) if is_certain => (Verdict::NoEquilibrium, Basis::Stability, vec![why]),
-            (_, Some(why)) => (Verdict::Undecided, Basis::Nothing, vec![Finding { kind: Kind::NotApplicable, ..why }]),
-            _ if conditions.formulas.is_empty() => (Verdict::ProductForm, basis, Vec::new()),
-            _ => (Verdict::Conditional, basis, conditions.findings),
-        };
-        if self.verdict <= Verdict::Conditional {
-            self.conditions = conditions.formulas;
-            let named = self.solved.definitions.len() + self.solved.implicit.len();
-            let why = if self.solved.abbreviated {
-                "their closed forms exceed the size budget"
-            } else {
-                "their equations do not reduce to a quadratic"
-            };
-            self.findings.extend(
-                (named > 0).then(|| Kind::NoClosedForm.because(format!("{named} rates are kept as names: {why}"))),
-            );
-        }
-    }
-
-    /// The third condition: each reversed rate must equal the one chosen for the equation.
-    fn rate_demands(&self, workspace: &Workspace) -> Vec<Demand> {
-        let (setting, printer) = (self.system.setting, Printer::new(&workspace.algebra.symbols));
-        let mut demands = Vec::new();
-        for (action, chosen) in &self.equations {
-            let list = self.occurrences[setting.layout.slot(*action)].iter().flatten();
-            let entered =
-                list.filter_map(|occurrence| Some((occurrence.region.example(), occurrence.reversed.as_ref()?)));
-            let Some((usual, _)) = entered.clone().find(|(_, rate)| *rate == chosen) else { continue };
-            for (state, rate) in entered.filter(|(_, rate)| *rate != chosen) {
-                let show =
-                    |rate: &Formula| if rate.length() > 40 { "a long formula".into() } else { printer.print(rate) };
-                let failure =
-                    rate_not_constant(setting.model(), *action, [(usual.clone(), show(chosen)), (state, show(rate))]);
-                demands.push(Demand {
-                    difference: workspace.attempt(|| Some(rate - chosen)).unwrap_or(Formula::UNDEFINED),
-                    failure,
-                });
-            }
-        }
-        demands
-    }
-
-    fn extension(&mut self, workspace: &Workspace) -> Result<Option<(Basis, Conditions)>, ModelError> {
-        let setting = self.system.setting;
-        self.exclusion = Exclusion::find(&self.system)?;
-        let solved =
-            |at: usize| self.driven(workspace, at).filter(|_| !matches!(self.components[at].form, Form::Unsolved(_)));
-        let Some(driven) = (0..self.components.len()).map(solved).collect::<Option<Vec<_>>>() else { return Ok(None) };
-        let driven: Vec<_> = driven.iter().collect();
-        let conditions = |requirements: Vec<Requirement<Formula>>, complaint: &str| {
-            let demand = |own: Requirement<Formula>| Demand {
-                difference: &own.sides[0] - &own.sides[1],
-                failure: own.failure(&setting, complaint),
-            };
-            self.simplifier(workspace).conditions(requirements.into_iter().map(demand).collect())
-        };
-        let sections =
-            self.exclusion.as_ref().and_then(|exclusion| workspace.attempt(|| Some(exclusion.requirements(&driven))));
-        let sections =
-            sections.map(|all| (Basis::CriticalSections, conditions(all, crate::rcat::exclusion::COMPLAINT)));
-        if setting.has_sections() || sections.as_ref().is_some_and(|(_, own)| !own.impossible) {
-            return Ok(sections);
-        }
-        let irregular = self
-            .rcat_failures
-            .iter()
-            .filter_map(|finding| finding.action)
-            .filter(|&a| self.system.is_lasting(a))
-            .collect();
-        let rates: Vec<Formula> =
-            setting.part.actions.iter().map(|&action| Formula::var(workspace.rate(action))).collect();
-        let mut equations = rates.clone();
-        self.equations.iter().for_each(|(action, formula)| equations[setting.layout.slot(*action)] = formula.clone());
-        let rename = |formula: &Formula| workspace.algebra.at_level(formula, &Formula::var(workspace.other_level));
-        let extended = Extended {
-            system: &self.system,
-            driven: &driven,
-            rates: &rates,
-            equations: &equations,
-            same: &|a, b| a == b,
-            rename: &rename,
-        };
-        Ok(workspace
-            .attempt(|| extended.requirements(&irregular))
-            .map(|all| (Basis::Ercat, conditions(all, crate::rcat::extended::COMPLAINT))))
     }
 }
 

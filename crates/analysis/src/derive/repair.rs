@@ -45,9 +45,7 @@ fn self_loop(workspace: &Workspace, region: &Region, activity: &str) -> String {
     if region.is_single() {
         return format!("{0} = ({activity}).{0}", model.show_term(&region.first));
     }
-    let guard = Some(region.guard(&level))
-        .filter(|guard| !guard.starts_with("all"))
-        .map_or(String::new(), |guard| format!(" for {guard}"));
+    let guard = region.for_clause(&level);
     format!("{0}({level}) = ({activity}).{0}({level}){guard}", model.process_names.text(region.first.process))
 }
 
@@ -124,9 +122,8 @@ fn active_loops(workspace: &Workspace, part: &PartDerivation, proposal: &mut Pro
         let shortfalls = workspace.attempt(|| Some(list.map(shortfall).collect()))?;
         let before = proposal.lines.len();
         for (region, rate) in joined(&part.system.components[setting.sender(*action)].diagram, shortfalls) {
-            let closed = workspace
-                .substituted(&rate, &solved.values, MAX_LENGTH)
-                .filter(|rate| solved.is_closed(workspace, rate));
+            let closed =
+                workspace.substituted(&rate, &solved.values, MAX_LENGTH).filter(|rate| workspace.is_closed(rate));
             let text = match closed {
                 Some(rate) if rate.is_zero() => continue,
                 Some(rate) if value(&rate) <= 1e-13 * value(target) => return None,

@@ -1,5 +1,8 @@
 //! Nonlinear equations that reduce to a quadratic, and the choice of the root that means something.
 
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+
 use num_traits::Zero;
 use prodform_algebra::{Formula, Var};
 use rustc_hash::FxHashMap;
@@ -13,9 +16,11 @@ const SAMPLES: u64 = 400;
 #[derive(Default)]
 pub struct Admissible {
     /// The rates, in parameters alone, which must be positive.
-    pub rates: Vec<Formula>,
+    rates: Vec<Formula>,
     /// The loads, in parameters and reversed rates, which must be below 1.
-    pub loads: Vec<Formula>,
+    loads: Vec<Formula>,
+    /// The samples at which the rates are positive.
+    samples: OnceCell<Vec<u64>>,
 }
 
 /// How a candidate fared at the sample points.
@@ -27,6 +32,18 @@ enum Standing {
 }
 
 impl Admissible {
+    pub fn new(rates: Vec<Formula>, loads: Vec<Formula>) -> Self {
+        Self { rates, loads, samples: OnceCell::new() }
+    }
+
+    fn samples(&self, workspace: &Workspace) -> &[u64] {
+        let is_positive =
+            |rate, sample| workspace.algebra.symbols.evaluate(rate, &|var| sample_value(workspace, sample, var)) > 0.0;
+        self.samples.get_or_init(|| {
+            (0..SAMPLES).filter(|&sample| self.rates.iter().all(|rate| is_positive(rate, sample))).collect()
+        })
+    }
+
     /// The value of each unknown of the set. The two roots of a quadratic can change places only where they meet, so
     /// the one that is meaningful at the sample points is taken, provided that the other never is.
     pub fn solve(
@@ -71,16 +88,15 @@ impl Admissible {
         multiples: &[(Var, Formula)],
     ) -> Standing {
         let symbols = &workspace.algebra.symbols;
-        let fed: FxHashMap<Var, &Formula> = multiples.iter().map(|(rate, multiple)| (*rate, multiple)).collect();
-        let in_set = |var: &Var| set.iter().any(|equation| equation.var == *var);
-        let touches =
-            |var: Var| in_set(&var) || fed.get(&var).is_some_and(|multiple| multiple.vars().iter().any(in_set));
-        let loads: Vec<&Formula> = self.loads.iter().filter(|load| load.vars().into_iter().any(touches)).collect();
-        let at_sample = |sample: u64| {
+        let in_set = |formula: &Formula| set.iter().any(|equation| formula.contains(equation.var));
+        let rates: Vec<Var> =
+            multiples.iter().filter(|(_, multiple)| in_set(multiple)).map(|&(rate, _)| rate).collect();
+        let is_affected = |load: &&Formula| in_set(load) || rates.iter().any(|&rate| load.contains(rate));
+        let loads: Vec<&Formula> = self.loads.iter().filter(is_affected).collect();
+        let names: BTreeSet<Var> = loads.iter().flat_map(|load| symbols.names_in(load)).chain(rates.clone()).collect();
+        let fed: FxHashMap<Var, Formula> = multiples.iter().filter(|(rate, _)| names.contains(rate)).cloned().collect();
+        let at_sample = |&sample: &u64| {
             let free = |var: Var| sample_value(workspace, sample, var);
-            if !self.rates.iter().all(|rate| symbols.evaluate(rate, &free) > 0.0) {
-                return Standing::NeverPositive;
-            }
             let own: Vec<f64> = values.iter().map(|value| symbols.evaluate(value, &free)).collect();
             let quantity = |var: Var| match set.iter().position(|equation| equation.var == var) {
                 Some(at) => own[at],
@@ -90,7 +106,7 @@ impl Admissible {
                 fed.get(&var).map_or_else(|| quantity(var), |multiple| symbols.evaluate(multiple, &quantity))
             };
             // A shared quantity may be negative if its multiplier is, so it is the rates that are tested.
-            let rates = fed.keys().copied().filter(|&rate| touches(rate)).map(&any);
+            let rates = rates.iter().copied().map(&any);
             let ratios = set.iter().zip(&own).filter(|(equation, _)| !equation.explicit).map(|(_, &ratio)| ratio);
             match rates.chain(ratios).all(|value| value > 0.0) {
                 false => Standing::NeverPositive,
@@ -100,7 +116,14 @@ impl Admissible {
                 true => Standing::Positive,
             }
         };
-        (0..SAMPLES).map(at_sample).max().unwrap_or(Standing::NeverPositive)
+        let mut best = Standing::NeverPositive;
+        for standing in self.samples(workspace).iter().map(at_sample) {
+            best = best.max(standing);
+            if best == Standing::Stable {
+                break;
+            }
+        }
+        best
     }
 }
 

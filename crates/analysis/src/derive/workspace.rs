@@ -35,7 +35,7 @@ impl<'a> Workspace<'a> {
         let (rates, introduced, budget) = (FxHashMap::default(), RefCell::new(taken), Cell::new(budget));
         let mut workspace =
             Self { algebra, other_level: algebra.level, rates, values: values.collect(), introduced, budget };
-        workspace.other_level = workspace.fresh("k");
+        workspace.other_level = algebra.symbols.index(&workspace.name(workspace.fresh("k")));
         let shared = model.action_ids().filter(|&action| model.action(action).shared);
         workspace.rates =
             shared.map(|action| (action, workspace.fresh(&format!("x_{}", model.action_names.text(action))))).collect();
@@ -80,6 +80,11 @@ impl<'a> Workspace<'a> {
     pub fn unknowns_in(&self, formula: &Formula) -> Vec<Var> {
         let is_unknown = |&var: &Var| !self.is_parameter(var) && var != self.algebra.level && var != self.other_level;
         self.algebra.symbols.names_in(formula).into_iter().filter(is_unknown).collect()
+    }
+
+    /// Whether a formula is in parameters and levels alone.
+    pub fn is_closed(&self, formula: &Formula) -> bool {
+        self.unknowns_in(formula).is_empty()
     }
 
     /// Runs one step, which gives `None` if its formulas outgrow the budget.

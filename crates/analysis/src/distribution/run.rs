@@ -120,6 +120,9 @@ impl Run {
             if series.power_law.is_some() {
                 return Some(POWER_LAW_TERMS);
             }
+            if self.length > 2 * MAX_TERMS && series.ratio(self.level(MAX_TERMS), self.step) > 1.0 + 1e-9 {
+                return None;
+            }
             let (mut total, mut checkpoint) = (Wide::ZERO, 16);
             for k in 0..self.length.min(MAX_TERMS) {
                 let weight = self.series_weight(series, k);

@@ -86,6 +86,10 @@ impl Table {
     /// The probabilities `count` blocks past the last listed one, by repeated squaring.
     fn block(&self, tail: &Tail, mut count: i64) -> Vec<Wide> {
         let mut vector: Vec<Wide> = self.last_block(tail).iter().map(|row| row.1).collect();
+        // One squaring costs as much as a step for each state of the block.
+        if count <= vector.len() as i64 {
+            return (0..count).fold(vector, |vector, _| times(&vector, &tail.ratio));
+        }
         let (mut power, mut scale) = (tail.ratio.clone(), Wide::ONE);
         while count > 0 {
             if count % 2 == 1 {

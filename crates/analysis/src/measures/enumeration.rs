@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use prodform_algebra::{FAR, Rational};
 use prodform_model::{ComponentId, Fault, Name, Node, Observable, Scope, State};
 
+use super::combinations::{Combinations, Outcomes};
 use super::interval::{Interval, bound_product};
 use super::{Means, Observed, Outcome, Product, exactly, explain};
 use crate::distribution::Listing;
@@ -18,12 +19,12 @@ const MAX_CONFIRMING_TERMS: usize = 50_000;
 const CUTS: [f64; 10] = [1e-18, 1e-27, 1e-36, 1e-50, 1e-72, 1e-100, 1e-144, 1e-200, 1e-250, 1e-300];
 /// The share of a sum that may be in doubt.
 const TOLERANCE: f64 = 1e-10;
+/// The share of it that may come from the edge of a truncated component, which the truncation distorts.
+const EDGE_TOLERANCE: f64 = 1e-5;
 
 const TOO_MANY: &str = "it would have to be summed over too many states";
+const TRUNCATED: &str = "it depends on states beyond those that a truncated component keeps";
 const UNSETTLED: &str = "its sum does not converge quickly enough";
-
-/// Joint states of some components, with their probabilities.
-type Outcomes = Vec<(Vec<State>, f64)>;
 
 /// The sum for one product.
 struct Enumeration<'a> {
@@ -50,6 +51,8 @@ struct Sum {
     size: f64,
     /// The size of the terms of the least likely states.
     fringe: f64,
+    /// The probability of the joint states that were skipped, although each of their parts is listed.
+    skipped: f64,
     is_cut: bool,
 }
 
@@ -130,8 +133,9 @@ impl Enumeration<'_> {
                 Err(TOO_MANY) if best.is_ok() => break,
                 sum => sum?,
             };
-            let underflows = sum.size == 0.0 && cut <= 1e-300;
-            if !sum.is_cut || (is_bounded && (cut * largest <= TOLERANCE * sum.size || underflows)) {
+            let left_out = cut + sum.skipped;
+            let underflows = sum.size == 0.0 && left_out <= 1e-290;
+            if !sum.is_cut || (is_bounded && (left_out * largest <= TOLERANCE * sum.size || underflows)) {
                 return Ok(sum.total);
             }
             // Nothing but zeros says little about the states further out, unless exclusion is what makes them.
@@ -144,31 +148,44 @@ impl Enumeration<'_> {
 
     /// Skips the joint states that are less likely than `floor`.
     fn sum(&self, depth: Depth, floor: f64) -> Outcome<Sum> {
-        let (mut sum, mut lists) = (Sum::default(), Vec::new());
+        let (mut sum, mut lists, mut limit) = (Sum::default(), Vec::new(), depth.limit);
         for block in &self.blocks {
-            let (mut outcomes, is_cut) = self.outcomes(block, depth)?;
-            outcomes.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let (outcomes, is_cut) = self.outcomes(block, Depth { limit, ..depth })?;
+            // There are at least as many combinations as the lists have outcomes beyond their first.
+            limit = limit.saturating_sub(outcomes.len().saturating_sub(1));
             sum.is_cut |= is_cut;
             lists.push(outcomes);
         }
-        let floor = if sum.is_cut { floor } else { 0.0 };
+        let combinations = Combinations::new(lists, if sum.is_cut { floor } else { 0.0 });
         let mut room = depth.limit;
-        combine(&lists, floor, 1.0, &mut Vec::new(), &mut |_, _| {
+        sum.skipped = combinations.visit(&mut |_, _| {
             room = room.checked_sub(1).ok_or(TOO_MANY)?;
             Ok(())
         })?;
+        // The probability can be spread so thinly that no joint state is likely enough to be visited.
+        (sum.skipped <= TOLERANCE).then_some(()).ok_or(TOO_MANY)?;
         let order = self.blocks.concat();
         let slot = |seen: Observable| order.iter().position(|&id| id == seen.component());
         let slots: Vec<_> = self.observed.iter().filter_map(|(&name, &seen)| Some((name, seen, slot(seen)?))).collect();
-        combine(&lists, floor, 1.0, &mut Vec::new(), &mut |states, probability| {
+        let cut_radius = |&id| self.means.solution.factor(id)?.trusted_radius.map(|trusted| 4 * trusted);
+        let cuts: Vec<(usize, i64)> =
+            order.iter().map(cut_radius).enumerate().filter_map(|(at, r)| Some((at, r?))).collect();
+        let mut edge = 0.0;
+        combinations.visit(&mut |states, probability| {
             let scope: Scope<_> = slots.iter().map(|&(name, seen, at)| (name, seen.value(states[at]).into())).collect();
             let value = self.value(&scope)?;
             let term = probability * if self.negated { 1.0 - value } else { value };
             (sum.total, sum.size) = (sum.total + term, sum.size + term.abs());
             sum.fringe += if probability < 100.0 * depth.cut { term.abs() } else { 0.0 };
+            // The stated error of a truncation allows for values up to the square of its radius.
+            let outgrows = |&(at, radius): &(usize, i64)| {
+                value.abs() > (radius as f64).powi(2)
+                    && states[at].indices.iter().any(|i| i.abs() > radius - radius / 8)
+            };
+            edge += if cuts.iter().any(outgrows) { term.abs() } else { 0.0 };
             sum.size.is_finite().then_some(()).ok_or(UNSETTLED)
         })?;
-        Ok(sum)
+        if edge > EDGE_TOLERANCE * sum.size { Err(TRUNCATED) } else { Ok(sum) }
     }
 
     fn value(&self, scope: &[(Name, Rational)]) -> Outcome<f64> {
@@ -227,8 +244,7 @@ impl Enumeration<'_> {
             Some(Law::Exclusive(occupancy, marginals)) => {
                 let candidates = block.iter().map(|&id| self.candidates(id, depth)).collect::<Outcome<Vec<_>>>()?;
                 let mut all = Outcomes::new();
-                for (classes, probability) in occupancy.classes_of(&slots) {
-                    (!probability.is_nan()).then_some(()).ok_or(TOO_MANY)?;
+                for (classes, probability) in occupancy.classes_of(&slots).ok_or(TOO_MANY)? {
                     let mut partial: Outcomes = vec![(Vec::new(), probability)];
                     for ((&slot, class), own) in slots.iter().zip(classes).zip(&candidates) {
                         let in_class = |node: usize| occupancy.exclusion.members[slot].class_of[node] == class;
@@ -260,24 +276,4 @@ impl Enumeration<'_> {
             }
         }
     }
-}
-
-/// Visits each choice of one outcome from every list that is likelier than `floor`. The lists are sorted downwards.
-fn combine<'a>(
-    lists: &'a [Outcomes],
-    floor: f64,
-    probability: f64,
-    chosen: &mut Vec<&'a State>,
-    visit: &mut impl FnMut(&[&State], f64) -> Outcome<()>,
-) -> Outcome<()> {
-    let Some((list, rest)) = lists.split_first() else { return visit(chosen, probability) };
-    if rest.iter().any(Vec::is_empty) {
-        return Ok(());
-    }
-    for (states, own) in list.iter().take_while(|(_, own)| probability * own > floor) {
-        chosen.extend(states);
-        combine(rest, floor, probability * own, chosen, visit)?;
-        chosen.truncate(chosen.len() - states.len());
-    }
-    Ok(())
 }

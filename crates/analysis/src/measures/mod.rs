@@ -1,6 +1,7 @@
 //! Named measures: means of expressions over the joint state, from the factors wherever they allow it.
 
 mod closed_form;
+mod combinations;
 mod enumeration;
 mod interval;
 

@@ -73,8 +73,25 @@ pub fn load_crosses_one(algebra: &Algebra, driven: &Driven<f64>, load: f64) -> b
     }
 }
 
-/// Follows each index that reaches the cut outwards, alone and together with the others.
+/// Where the component drifts outwards beyond the cut; of several places, the farthest.
 pub fn beyond_cut(instance: &Instance, driven: &Driven<f64>, radius: i64, regular: bool) -> Option<Outward> {
+    let found = rays(instance, driven, radius, regular).into_iter().filter_map(|ray| ray.follow(radius));
+    found.max_by_key(|outward| if let Outward::Between(_, end) = outward { *end } else { i64::MAX })
+}
+
+/// Whether the component drifts outwards at the farthest index tried, so that no larger cut can be accepted.
+pub fn runs_away(instance: &Instance, driven: &Driven<f64>, radius: i64, regular: bool) -> bool {
+    let mut rays = rays(instance, driven, radius, regular).into_iter();
+    rays.any(|mut ray| ray.ratio(FARTHEST).is_some_and(|ratio| ratio > 1.0 + NOISE))
+}
+
+/// A ray for each index that reaches the cut, alone and together with the others.
+fn rays<'r, 'c, 'a>(
+    instance: &'r Instance<'r>,
+    driven: &'r Driven<'c, 'a, f64>,
+    radius: i64,
+    regular: bool,
+) -> Vec<Ray<'r, 'c, 'a>> {
     let diagram = driven.diagram();
     let edge = diagram.all().filter(|(_, t)| t.outside).map(|(from, _)| &diagram.nodes[from]);
     let far = |state: &State| -> Vec<(usize, i64)> {
@@ -85,10 +102,9 @@ pub fn beyond_cut(instance: &Instance, driven: &Driven<f64>, radius: i64, regula
     edge.sort_by_key(|state| state.distance_from_zero());
     let mut seen = BTreeSet::new();
     let rays = edge.into_iter().map(|state| (far(state), state));
-    let found = rays.filter(|(axes, _)| !axes.is_empty() && seen.insert(axes.clone())).filter_map(|(axes, seed)| {
-        Ray { instance, driven, axes, seed, period: if regular { 1 } else { PERIOD }, moves: 0 }.follow(radius)
-    });
-    found.max_by_key(|outward| if let Outward::Between(_, end) = outward { *end } else { i64::MAX })
+    let distinct = rays.filter(|(axes, _)| !axes.is_empty() && seen.insert(axes.clone()));
+    let period = if regular { 1 } else { PERIOD };
+    distinct.map(|(axes, seed)| Ray { instance, driven, axes, seed, period, moves: 0 }).collect()
 }
 
 /// A direction in which some indices grow while the rest of the state, the phase, goes on changing.

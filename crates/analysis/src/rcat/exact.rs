@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use num_traits::Zero;
-use prodform_algebra::{Formula, Rational, Var};
+use prodform_algebra::{Formula, Rational, Var, with_budget};
 use prodform_numeric::{reachable, relative_gap, strong_components};
 
 use super::conditions::{Occurrence, occurrences};
@@ -15,6 +15,8 @@ use crate::scalar::{Level, Scalar};
 
 /// Larger finite components are not solved exactly.
 const MAX_EXACT_STATES: usize = 60;
+/// The terms that the elimination for one component may handle.
+const BUDGET: usize = 3_000_000;
 
 pub enum Exactly {
     /// With the margin of each tail of a birth-death component.
@@ -71,7 +73,7 @@ impl<'a> ExactSystem<'a> {
         let inputs = self.inputs(component);
         let window = match component.shape {
             Shape::BirthDeath => None,
-            _ => match component.finite_window(&inputs, MAX_EXACT_STATES) {
+            _ => match with_budget(BUDGET, || component.finite_window(&inputs, MAX_EXACT_STATES)) {
                 None => return vec![Formula::UNDEFINED; component.diagram.outputs.len()],
                 window => window,
             },
@@ -111,7 +113,8 @@ impl<'a> ExactSystem<'a> {
                 (up / down).substitute(&|_| Some(1.into()))
             }
             Shape::Repeating { size, .. } => {
-                let (up, down) = diagram.saturation(&diagram.rates(&inputs, |_| 1.into()), size)?.drift?;
+                let rates = diagram.rates(&inputs, |_| 1.into());
+                let (up, down) = with_budget(BUDGET, || diagram.saturation(&rates, size))?.drift?;
                 up / down
             }
             Shape::Listed(_) | Shape::Drifting => return None,

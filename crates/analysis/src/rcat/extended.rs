@@ -14,6 +14,7 @@
 //! with different values need be tried.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use prodform_model::ActionId;
 
@@ -44,25 +45,35 @@ pub struct Extended<'s, 'c, 'a, S: Scalar> {
     pub rename: &'s dyn Fn(&S) -> S,
 }
 
-type Profiles<S> = BTreeMap<usize, Vec<Profile<S>>>;
+type Profiles<S> = BTreeMap<usize, Rc<[Profile<S>]>>;
+
+/// A sender, its classes, and each set of its ports that can be denied together.
+type Denials<S> = (usize, Rc<[Profile<S>]>, Vec<Vec<usize>>);
 
 impl<S: Scalar> Extended<'_, '_, '_, S> {
     /// What must hold, given the actions that fail RCAT's conditions. `None` if the theorem does not apply.
-    pub fn requirements(&self, irregular: &BTreeSet<ActionId>) -> Option<Vec<Requirement<S>>> {
+    /// There can be millions of requirements, so they are worked out only as they are asked for.
+    pub fn requirements(&self, irregular: &BTreeSet<ActionId>) -> Option<impl Iterator<Item = Requirement<S>>> {
         let setting = &self.system.setting;
         let mut profiles = Profiles::new();
         for &action in irregular {
             for component in setting.receivers(action).chain([setting.sender(action)]) {
                 if let std::collections::btree_map::Entry::Vacant(entry) = profiles.entry(component) {
-                    entry.insert(self.profiles(component, irregular)?);
+                    entry.insert(self.profiles(component, irregular)?.into());
                 }
             }
         }
         let (pairwise, broadcast): (Vec<_>, Vec<_>) =
             irregular.iter().partition(|&&a| setting.receivers(a).count() == 1);
-        let mut requirements = self.pairwise(&profiles, &pairwise);
-        requirements.extend(self.broadcast(&profiles, &broadcast)?);
-        Some(requirements)
+        let denials = self.denials(&profiles, &broadcast)?;
+        let of_senders = denials.into_iter().flat_map(|(sender, classes, patterns)| {
+            (0..classes.len() * patterns.len()).map(move |at| {
+                let (class, pattern) = (&classes[at / patterns.len()], &patterns[at % patterns.len()]);
+                let sides = pattern.iter().fold([S::zero(), S::zero()], |sum, &port| plus(&sum, &class.ports[port]));
+                Requirement { sides, places: vec![(sender, class.region.clone())] }
+            })
+        });
+        Some(self.pairwise(profiles, pairwise).chain(of_senders))
     }
 
     fn profiles(&self, component: usize, irregular: &BTreeSet<ActionId>) -> Option<Vec<Profile<S>>> {
@@ -102,28 +113,28 @@ impl<S: Scalar> Extended<'_, '_, '_, S> {
         diagram.outputs.binary_search(&action).unwrap_or_else(|_| as_input())
     }
 
-    fn pairwise(&self, profiles: &Profiles<S>, actions: &[ActionId]) -> Vec<Requirement<S>> {
+    /// The sum at the reference state, with one component away from it, and with two.
+    fn pairwise(&self, profiles: Profiles<S>, actions: Vec<ActionId>) -> impl Iterator<Item = Requirement<S>> {
         let setting = &self.system.setting;
         let mut pairs: BTreeMap<[usize; 2], Vec<ActionId>> = BTreeMap::new();
-        for &action in actions {
+        for action in actions {
             let sender = setting.sender(action);
             setting
                 .receivers(action)
                 .for_each(|other| pairs.entry([sender.min(other), sender.max(other)]).or_default().push(action));
         }
         let place = |component: usize, class: usize| (component, profiles[&component][class].region.clone());
-        let mut requirements = Vec::new();
         let mut singles: BTreeMap<(usize, usize), [S; 2]> = BTreeMap::new();
         let mut reference = Requirement { sides: [S::zero(), S::zero()], places: Vec::new() };
-        for (&[first, second], actions) in &pairs {
-            let terms = |s: usize, t: usize| {
-                self.terms(actions, [first, second], [&profiles[&first][s], &profiles[&second][t]], s.min(t) > 0)
-            };
+        let mut doubles = Vec::new();
+        for (pair @ [first, second], actions) in pairs {
+            let classes = pair.map(|component| profiles[&component].clone());
+            let terms = |s: usize, t: usize| self.terms(&actions, pair, [&classes[0][s], &classes[1][t]], false);
             let origin = terms(0, 0);
             reference.sides = plus(&reference.sides, &origin);
             reference.places.extend([place(first, 0), place(second, 0)]);
-            let along_first: Vec<_> = (0..profiles[&first].len()).map(|s| minus(&terms(s, 0), &origin)).collect();
-            let along_second: Vec<_> = (0..profiles[&second].len()).map(|t| minus(&terms(0, t), &origin)).collect();
+            let along_first: Vec<_> = (0..classes[0].len()).map(|s| minus(&terms(s, 0), &origin)).collect();
+            let along_second: Vec<_> = (0..classes[1].len()).map(|t| minus(&terms(0, t), &origin)).collect();
             for (component, changes) in [(first, &along_first), (second, &along_second)] {
                 for (class, change) in changes.iter().enumerate().skip(1) {
                     singles
@@ -132,18 +143,19 @@ impl<S: Scalar> Extended<'_, '_, '_, S> {
                         .or_insert(change.clone());
                 }
             }
-            for (s, t) in (1..along_first.len()).flat_map(|s| (1..along_second.len()).map(move |t| (s, t))) {
+            let [rows, columns] = [along_first.len(), along_second.len()];
+            doubles.push((1..rows).flat_map(move |s| (1..columns).map(move |t| (s, t))).map(move |(s, t)| {
                 let separately = plus(&plus(&along_first[s], &along_second[t].each_ref().map(self.rename)), &origin);
-                requirements.push(Requirement {
-                    sides: minus(&terms(s, t), &separately),
-                    places: vec![place(first, s), place(second, t)],
-                });
-            }
+                let (here, there) = (&classes[0][s], &classes[1][t]);
+                Requirement {
+                    sides: minus(&self.terms(&actions, pair, [here, there], true), &separately),
+                    places: vec![(first, here.region.clone()), (second, there.region.clone())],
+                }
+            }));
         }
-        let singles = singles
-            .into_iter()
-            .map(|((component, class), sides)| Requirement { sides, places: vec![place(component, class)] });
-        (!pairs.is_empty()).then_some(reference).into_iter().chain(singles).chain(requirements).collect()
+        let single = |((component, class), sides)| Requirement { sides, places: vec![place(component, class)] };
+        let singles: Vec<_> = singles.into_iter().map(single).collect();
+        (!doubles.is_empty()).then_some(reference).into_iter().chain(singles).chain(doubles.into_iter().flatten())
     }
 
     /// The positive and the negative part of the sum over the actions between two components.
@@ -165,14 +177,14 @@ impl<S: Scalar> Extended<'_, '_, '_, S> {
 
     /// Where several partners can forbid an action, whatever set of its actions a sender is denied must carry as much
     /// flow into each of its states as out.
-    fn broadcast(&self, profiles: &Profiles<S>, actions: &[ActionId]) -> Option<Vec<Requirement<S>>> {
+    fn denials(&self, profiles: &Profiles<S>, actions: &[ActionId]) -> Option<Vec<Denials<S>>> {
         let setting = &self.system.setting;
         let mut by_sender: BTreeMap<usize, BTreeMap<usize, Vec<ActionId>>> = BTreeMap::new();
         for &action in actions {
             let guards = by_sender.entry(setting.sender(action)).or_default();
             setting.receivers(action).for_each(|guard| guards.entry(guard).or_default().push(action));
         }
-        let mut requirements = Vec::new();
+        let mut denials = Vec::new();
         for (sender, guards) in by_sender {
             let mut patterns = BTreeSet::from([BTreeSet::new()]);
             for (guard, actions) in guards {
@@ -187,15 +199,11 @@ impl<S: Scalar> Extended<'_, '_, '_, S> {
                 patterns = patterns.iter().flat_map(|pattern| own.iter().map(move |more| pattern | more)).collect();
                 (patterns.len() <= MAX_BLOCKING_PATTERNS).then_some(())?;
             }
-            for (class, pattern) in profiles[&sender].iter().flat_map(|class| patterns.iter().map(move |p| (class, p)))
-            {
-                let sides = pattern
-                    .iter()
-                    .fold([S::zero(), S::zero()], |sum, &a| plus(&sum, &class.ports[self.port(sender, a)]));
-                requirements.push(Requirement { sides, places: vec![(sender, class.region.clone())] });
-            }
+            let ports =
+                |pattern: &BTreeSet<ActionId>| pattern.iter().map(|&action| self.port(sender, action)).collect();
+            denials.push((sender, profiles[&sender].clone(), patterns.iter().map(ports).collect()));
         }
-        Some(requirements)
+        Some(denials)
     }
 }
 

@@ -123,7 +123,7 @@ impl Judge<'_, '_, '_> {
         let driven: Vec<_> = self.loaded.iter().map(|loaded| &loaded.driven).collect();
         let mut failure = None;
         if let Some(exclusion) = Exclusion::find(self.system)? {
-            match self.test(&exclusion.requirements(&driven), exclusion::COMPLAINT) {
+            match self.test(exclusion.requirements(&driven), exclusion::COMPLAINT) {
                 Ok(gap) => return Ok(Ok((Extension::Exclusion(exclusion), gap))),
                 Err(finding) => failure = Some(finding),
             }
@@ -142,18 +142,18 @@ impl Judge<'_, '_, '_> {
             same: &same,
             rename: &|value| *value,
         };
-        Ok(match extended.requirements(irregular).map(|all| self.test(&all, extended::COMPLAINT)) {
+        Ok(match extended.requirements(irregular).map(|all| self.test(all, extended::COMPLAINT)) {
             Some(Ok(gap)) => Ok((Extension::Ercat, gap)),
             Some(Err(finding)) => Err(failure.or(Some(finding))),
             None => Err(failure),
         })
     }
 
-    fn test(&self, requirements: &[Requirement<f64>], complaint: &str) -> Result<f64, Finding> {
+    fn test(&self, requirements: impl IntoIterator<Item = Requirement<f64>>, complaint: &str) -> Result<f64, Finding> {
         let mut largest = 0.0f64;
         for requirement in requirements {
             let gap = relative_gap(requirement.sides[0], requirement.sides[1]);
-            if gap.is_nan() || gap > self.allowance(requirement.places[0].0) {
+            if gap.is_nan() || (gap > ROUNDING && gap > self.allowance(requirement.places[0].0)) {
                 return Err(requirement.failure(&self.system.setting, complaint));
             }
             largest = largest.max(gap);

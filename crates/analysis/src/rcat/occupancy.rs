@@ -3,7 +3,7 @@
 //! Only who holds what matters, so the sum runs over assignments of the sections, not over states. One section
 //! shared by `n` processes has `n + 1` assignments.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use prodform_model::SectionMode;
 use prodform_numeric::Wide;
@@ -12,6 +12,8 @@ use super::exclusion::Exclusion;
 use super::frontier::Frontier;
 
 const MAX_WORK: usize = 20_000_000;
+/// So many holders that leave each other alone make more assignments than that work can list.
+const TOO_MANY_HOLDERS: usize = 19;
 
 /// The members that hold something, each with its class.
 type Holders = Vec<(usize, usize)>;
@@ -39,19 +41,25 @@ impl Occupancy {
     }
 
     fn list(exclusion: &Exclusion, masses: &[Vec<f64>]) -> Option<(Vec<(Holders, f64)>, Wide)> {
+        (independent_holders(exclusion) < TOO_MANY_HOLDERS).then_some(())?;
+        let may_stop = exclusion.modes.values().any(|&mode| mode == SectionMode::StopsOthers);
         let mut found: Vec<(Holders, Wide)> = vec![(Vec::new(), Wide::ONE)];
         let (mut next, mut work) = (0, 0);
         while let Some((holders, weight)) = found.get(next).cloned() {
             next += 1;
-            if taken(exclusion, &holders).len() == exclusion.modes.len() {
+            let taken = taken(exclusion, &holders);
+            if taken.len() == exclusion.modes.len() {
                 continue;
             }
             for (member, own) in masses.iter().enumerate().skip(holders.last().map_or(0, |last| last.0 + 1)) {
                 for (class, &mass) in own.iter().enumerate().skip(1) {
-                    let more = [&holders[..], &[(member, class)]].concat();
-                    work += more.len().pow(2);
+                    work += (holders.len() + 1).pow(2);
                     (work <= MAX_WORK).then_some(())?;
-                    if exclusion.is_valid(&more) {
+                    if exclusion.members[member].classes[class].iter().any(|section| taken.contains(section)) {
+                        continue;
+                    }
+                    let more = [&holders[..], &[(member, class)]].concat();
+                    if !may_stop || exclusion.is_valid(&more) {
                         found.push((more, weight * mass.into() / own[0].into()));
                     }
                 }
@@ -98,31 +106,50 @@ impl Occupancy {
         all.into_iter().map(|own| own.into_iter().map(|((class, others), p)| (class, others, p)).collect()).collect()
     }
 
-    /// The joint distribution of the classes of some members. It is NaN if there are too many combinations.
-    pub fn classes_of(&self, members: &[usize]) -> BTreeMap<Vec<usize>, f64> {
+    /// The joint distribution of the classes of some members. `None` if there are too many combinations.
+    pub fn classes_of(&self, members: &[usize]) -> Option<BTreeMap<Vec<usize>, f64>> {
         if let Some((frontier, _)) = &self.frontier {
-            let unknown = || BTreeMap::from([(vec![0; members.len()], f64::NAN)]);
-            return frontier.classes_of(&self.exclusion, members).unwrap_or_else(unknown);
+            return frontier.classes_of(&self.exclusion, members);
         }
         let mut joint = BTreeMap::new();
         for (holders, probability) in &self.assignments {
             let class = |member: &usize| holders.iter().find(|holder| holder.0 == *member).map_or(0, |holder| holder.1);
             *joint.entry(members.iter().map(class).collect()).or_default() += probability;
         }
-        joint
+        Some(joint)
     }
 }
 
-/// Whether there are surely more than `limit` assignments. Counting them is far cheaper than listing joint states.
-pub fn has_more_assignments(exclusion: &Exclusion, limit: usize) -> bool {
-    // Holders whose claims do not overlap neither share a section nor stop each other.
-    let mut claims: Vec<(usize, Vec<usize>)> = Vec::new();
+/// For each member and each class in which it holds something: what it holds, and what could stop it. Holders whose
+/// claims do not overlap neither share a section nor stop each other.
+fn claims(exclusion: &Exclusion) -> Vec<(usize, Vec<usize>)> {
+    let mut claims = Vec::new();
     for (at, member) in exclusion.members.iter().enumerate() {
         let stopping = member.uses.iter().filter(|section| exclusion.modes[section] == SectionMode::StopsOthers);
         for class in &member.classes[1..] {
             claims.push((at, class.iter().chain(stopping.clone()).copied().collect()));
         }
     }
+    claims
+}
+
+/// A number of members that can hold sections in any combination.
+fn independent_holders(exclusion: &Exclusion) -> usize {
+    let (mut claimed, mut holders) = (BTreeSet::new(), BTreeSet::new());
+    for (member, sections) in claims(exclusion) {
+        if sections.iter().all(|section| !claimed.contains(section)) && holders.insert(member) {
+            claimed.extend(sections);
+        }
+    }
+    holders.len()
+}
+
+/// Whether there are surely more than `limit` assignments. Counting them is far cheaper than listing joint states.
+pub fn has_more_assignments(exclusion: &Exclusion, limit: usize) -> bool {
+    if independent_holders(exclusion) as f64 > (limit as f64).log2() {
+        return true;
+    }
+    let claims = claims(exclusion);
     let mut claimed = vec![false; exclusion.modes.keys().next_back().map_or(0, |last| last + 1)];
     let (mut chosen, mut next, mut count) = (Vec::<usize>::new(), 0, 1);
     for _ in 0..10 * MAX_WORK {

@@ -82,6 +82,10 @@ fn repeat_attempts(setting: Setting, options: crate::Options, is_lenient: bool) 
                     vec![why],
                 ));
             }
+            Err(Trouble::Overwhelming(why)) => {
+                let refusal = PartSolution::without_answer(Verdict::Undecided, Basis::Nothing, vec![why]);
+                return previous.unwrap_or(Outcome::Final(refusal));
+            }
             Err(Trouble::Unsuitable(why)) => {
                 return previous.unwrap_or(Outcome::Failed(Failure { findings: vec![why], ..Failure::default() }));
             }

@@ -4,7 +4,7 @@ use prodform_model::Instance;
 use prodform_numeric::relative_gap;
 use rustc_hash::FxHashMap;
 
-use super::drift::{Outward, beyond_cut};
+use super::drift::{Outward, beyond_cut, runs_away};
 use crate::component::{DiagramKind, Loaded, horizon};
 use crate::finding::{Finding, Kind, name, rounded};
 
@@ -12,6 +12,8 @@ const WANTED_ERROR: f64 = 1e-11;
 const ACCEPTABLE_ERROR: f64 = 1e-5;
 /// A cut-off component with more states than this is not enlarged again.
 const MAX_GROWING_STATES: usize = 70_000;
+/// With more moves than this, it pays to ask first whether a larger cut could help.
+const COSTLY_MOVES: usize = 20_000;
 
 pub struct Cut {
     radius: i64,
@@ -32,7 +34,9 @@ impl Cut {
         let mass: f64 = edge.map(|node| window.probabilities[node].to_f64()).sum();
         let error = mass * (radius as f64).powi(2);
         let mut cut = Self { radius, states: diagram.nodes.len(), representative, error, outward: None };
-        if cut.larger_radius().is_none() {
+        let is_doubtful = !cut.is_acceptable() && diagram.transitions.len() > COSTLY_MOVES;
+        if cut.larger_radius().is_none() || (is_doubtful && runs_away(instance, &loaded.driven, radius, representative))
+        {
             cut.outward = beyond_cut(instance, &loaded.driven, radius, representative);
         }
         Some(cut)

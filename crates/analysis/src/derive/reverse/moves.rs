@@ -3,8 +3,8 @@
 use prodform_algebra::{FAR, Formula};
 use prodform_model::State;
 
-use super::workspace::Workspace;
 use crate::component::{DiagramKind, Driven, Label, Region};
+use crate::derive::workspace::Workspace;
 
 /// Where a reversed move leads.
 #[derive(Clone, PartialEq)]
