@@ -96,8 +96,10 @@ impl Stations<'_> {
         model.parameter_names().for_each(|name| _ = taken.fresh(model.names.text(name)));
         let names: Vec<String> = self.network.station_names.texts().map(|name| stations.fresh(name)).collect();
         let found = queueing::derive(self.instance, self.network, &mut |name| taken.fresh(name));
-        let mut report =
-            self.conclude(found.map(|found| report::from_network_formulas(self.instance, &names, found)), otherwise)?;
+        let mut report = self.conclude(
+            found.map(|found| report::from_network_formulas(self.instance, self.network, &names, found)),
+            otherwise,
+        )?;
         report.missing = self.instance.missing().into_iter().map(|name| model.names.text(name).into()).collect();
         if self.settings.explain && report.explanation.is_empty() {
             report.explanation = report.formulas.iter().flat_map(report::bcmp_steps).collect();
@@ -134,6 +136,12 @@ impl Stations<'_> {
         }
         // They would be lines for a model that the user has not written.
         report.repairs.clear();
+        if let Some(formulas) = &mut report.formulas {
+            let stations: std::collections::BTreeMap<&str, &str> =
+                names.iter().map(String::as_str).zip(self.network.station_names.texts()).collect();
+            let factors = formulas.factors.iter();
+            formulas.factors = Map::new(factors.map(|(name, own)| (*stations.get(name).unwrap_or(&name), own.clone())));
+        }
         if report.formulas.is_some() || !report.answered {
             return report;
         }

@@ -161,7 +161,7 @@ pub fn sympy(formulas: &Formulas) -> String {
             Some(key) if position < EQUATION_GROUPS => {
                 format!("    {}: {},\n", program.formula(key), program.formula(formula))
             }
-            Some(key) => format!("    \"{key}\": {},\n", program.formula(formula)),
+            Some(key) => format!("    {}: {},\n", serde_json::Value::from(key.as_str()), program.formula(formula)),
             None => format!("    {},\n", program.formula(formula)),
         };
         let [open, close] =
@@ -190,7 +190,11 @@ pub fn matlab(formulas: &Formulas) -> String {
             Some(key) if position < EQUATION_GROUPS => {
                 format!("    {} == {};\n", program.formula(key), program.formula(formula))
             }
-            Some(key) => format!("    '{key}', ({});\n", program.formula(formula)),
+            Some(key) => format!(
+                "    '{}', ({});\n",
+                key.replace('\'', "''").replace(char::is_control, " "),
+                program.formula(formula)
+            ),
             None => format!("    ({});\n", program.formula(formula)),
         };
         let is_table = position >= EQUATION_GROUPS && entries.first().is_some_and(|(key, _)| key.is_some());

@@ -103,7 +103,11 @@ fn name(text: &str) -> String {
     );
     let word = |word: &str| match word {
         _ if GREEK.contains(&word) => format!("\\{word} "),
-        _ if word.bytes().all(|byte| byte.is_ascii_digit()) || (word.len() == 1 && word != "_") => word.to_owned(),
+        _ if word.bytes().all(|byte| byte.is_ascii_digit())
+            || matches!(word.as_bytes(), [letter] if letter.is_ascii_alphabetic()) =>
+        {
+            word.to_owned()
+        }
         _ if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) => format!("\\mathit{{{word}}}"),
         _ => format!("\\text{{\\itshape {}}}", escaped(word, false)),
     };

@@ -39,6 +39,8 @@ pub struct Formulas {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct ComponentFormulas {
+    /// What stands for the factor in [`Formulas::product_form`]: `pi_` and the name, made into a plain word.
+    pub symbol: String,
     /// As in [`crate::ComponentReport::shape`].
     pub shape: String,
     /// The factor, for one set of states after another.
@@ -131,13 +133,19 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
     };
     let factor = |own: analysis::DerivedComponent| {
         let pieces = own.factor.into_iter().map(|(states, formula)| Piece { states, formula }).collect();
+        let (name, shape) = (&model.component(own.id).name, own.shape.into());
         (
-            &model.component(own.id).name,
-            ComponentFormulas { shape: own.shape.into(), pieces, mean: own.mean, utilisation: own.utilisation },
+            name,
+            ComponentFormulas {
+                symbol: format!("pi_{name}"),
+                shape,
+                pieces,
+                mean: own.mean,
+                utilisation: own.utilisation,
+            },
         )
     };
-    let product =
-        model.components.iter().map(|component| format!("pi_{}", component.name)).collect::<Vec<_>>().join("*");
+    let factors = Map::new(derivation.components.into_iter().map(factor));
     report.formulas = Some(Formulas {
         rate_equations: by_action(derivation.rate_equations),
         closed_form: by_action(derivation.closed_forms),
@@ -146,11 +154,17 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
         implicit_definitions: Map::new(derivation.implicit_definitions),
         conditions: derivation.conditions,
         stability: derivation.stability,
-        product_form: report.answered.then(|| if derivation.normalised { product } else { product + "/G" }),
-        factors: Map::new(derivation.components.into_iter().map(factor)),
+        product_form: report.answered.then(|| product_form(&factors, derivation.normalised)),
+        factors,
         throughput_formulas: by_action(derivation.throughputs),
     });
     report
+}
+
+/// The joint probability in terms of the factors.
+pub(super) fn product_form(factors: &Map<ComponentFormulas>, is_normalised: bool) -> String {
+    let symbols: Vec<&str> = factors.iter().map(|(_, own)| own.symbol.as_str()).collect();
+    symbols.join("*") + if is_normalised { "" } else { "/G" }
 }
 
 fn step(title: &str, text: &str, equations: impl Iterator<Item = (String, String)>) -> Step {
@@ -163,7 +177,7 @@ fn factors(formulas: &Formulas) -> impl Iterator<Item = (String, String)> {
     formulas
         .factors
         .iter()
-        .flat_map(|(name, own)| own.pieces.iter().map(move |piece| (format!("pi_{name}"), piece.formula.clone())))
+        .flat_map(|(_, own)| own.pieces.iter().map(|piece| (own.symbol.clone(), piece.formula.clone())))
 }
 
 /// The derivation of a BCMP product form.

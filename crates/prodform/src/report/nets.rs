@@ -86,16 +86,16 @@ pub fn from_net_formulas(instance: &Instance, net: &Net, found: NetFormulas) -> 
     let factors = Map::new(net.place_names.texts().zip(found.places).filter(|_| report.answered).map(
         |(name, (formula, mean))| {
             let pieces = vec![Piece { states: format!("{} >= 0", found.index), formula }];
-            (names.fresh(name), ComponentFormulas { shape: "place".into(), pieces, mean, utilisation: None })
+            let symbol = format!("pi_{}", names.fresh(name));
+            (name, ComponentFormulas { symbol, shape: "place".into(), pieces, mean, utilisation: None })
         },
     ));
-    let product = factors.iter().map(|(name, _)| format!("pi_{name}")).collect::<Vec<_>>().join("*") + "/G";
     report.formulas = Some(Formulas {
         rate_equations: by_action(found.rate_equations),
         closed_form: by_action(found.closed_forms),
         conditions: found.conditions,
         stability: found.stability,
-        product_form: report.answered.then_some(product),
+        product_form: report.answered.then(|| super::formulas::product_form(&factors, false)),
         factors,
         ..Formulas::default()
     });

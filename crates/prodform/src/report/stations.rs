@@ -173,7 +173,12 @@ fn station(network: &Network, answer: &NetworkAnswer, stops: &[StopMeasures]) ->
     }
 }
 
-pub fn from_network_formulas(instance: &Instance, names: &[String], found: NetworkFormulas) -> Report {
+pub fn from_network_formulas(
+    instance: &Instance,
+    network: &Network,
+    names: &[String],
+    found: NetworkFormulas,
+) -> Report {
     let verdict =
         if found.conditions.is_empty() { analysis::Verdict::ProductForm } else { analysis::Verdict::Conditional };
     let mut report = Report::new(instance.model, verdict, []);
@@ -181,16 +186,21 @@ pub fn from_network_formulas(instance: &Instance, names: &[String], found: Netwo
     let factors = Map::new(found.stations.into_iter().map(|own| {
         let pieces = vec![Piece { states: own.states, formula: own.factor }];
         (
-            &names[own.station],
-            ComponentFormulas { shape: "bcmp".into(), pieces, mean: own.mean, utilisation: own.utilisation },
+            network.station_names.text(own.station),
+            ComponentFormulas {
+                symbol: format!("pi_{}", names[own.station]),
+                shape: "bcmp".into(),
+                pieces,
+                mean: own.mean,
+                utilisation: own.utilisation,
+            },
         )
     }));
-    let product = factors.iter().map(|(name, _)| format!("pi_{name}")).collect::<Vec<_>>().join("*");
     report.formulas = Some(Formulas {
         definitions: Map::new(found.definitions),
         conditions: found.conditions,
         stability: found.stability,
-        product_form: Some(if found.normalised { product } else { product + "/G" }),
+        product_form: Some(super::formulas::product_form(&factors, found.normalised)),
         factors,
         ..Formulas::default()
     });
