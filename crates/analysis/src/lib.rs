@@ -21,7 +21,7 @@ mod verify;
 pub use derive::{
     Derivation, DerivedComponent, Line, Proposal, Step, derive, propose_constraints, propose_loops, reverse,
 };
-pub use distribution::{ALL_LEVELS, Distribution};
+pub use distribution::Distribution;
 pub use finding::{Finding, Kind, Verdict, joint_state, rounded};
 pub use free::find_values;
 pub use joint::from_fate;

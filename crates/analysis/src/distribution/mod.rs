@@ -19,27 +19,16 @@ use crate::component::{Loaded, Transition};
 /// The sums of `p`, `p (n - centre)` and `p (n - centre)^2`.
 pub type Moments = [f64; 3];
 
-pub const ALL_LEVELS: RangeInclusive<i64> = -FAR..=FAR;
+const ALL_LEVELS: RangeInclusive<i64> = -FAR..=FAR;
 
-/// A point on an index, exact even where floats cannot tell neighbouring levels apart.
+/// A level that moments are taken about.
 #[derive(Clone, Copy)]
-struct Centre {
-    level: i64,
-    rest: f64,
-}
+struct Centre(i64);
 
 impl Centre {
-    fn at(level: i64) -> Self {
-        Self { level, rest: 0.0 }
-    }
-
-    fn near(point: f64) -> Self {
-        let level = (point as i64).clamp(-FAR, FAR);
-        Self { level, rest: point - level as f64 }
-    }
-
+    /// Exact even where floats cannot tell neighbouring levels apart.
     fn offset(self, level: i64) -> f64 {
-        (i128::from(level) - i128::from(self.level)) as f64 - self.rest
+        (i128::from(level) - i128::from(self.0)) as f64
     }
 }
 
@@ -209,8 +198,8 @@ impl Distribution {
     pub(crate) fn centred(&self, position: usize, range: RangeInclusive<i64>, keep: &Selection) -> (i64, Moments) {
         let about = |level| match self {
             Self::Runs(runs) if runs.states().take(1).any(|(state, _)| !keep(&state)) => [0.0; 3],
-            Self::Runs(runs) => runs.moments_about(range.clone(), Centre::at(level)),
-            Self::Table(table) => table.moments_about(position, range.clone(), Centre::at(level), keep),
+            Self::Runs(runs) => runs.moments_about(range.clone(), Centre(level)),
+            Self::Table(table) => table.moments_about(position, range.clone(), Centre(level), keep),
         };
         let mut centre = 0.clamp(*range.start(), *range.end());
         let mut moments = about(centre);
@@ -226,11 +215,10 @@ impl Distribution {
         (centre, moments)
     }
 
-    /// The moments of an index about `centre`, over the states where it lies in `range`.
-    pub fn moments(&self, position: usize, range: RangeInclusive<i64>, centre: f64) -> Moments {
+    pub fn mean(&self, position: usize) -> f64 {
         match self {
-            Self::Runs(runs) => runs.moments(range, centre),
-            Self::Table(table) => table.moments(position, range, centre),
+            Self::Runs(runs) => runs.moments_about(ALL_LEVELS, Centre(0))[1],
+            Self::Table(table) => table.moments_about(position, ALL_LEVELS, Centre(0), &|_| true)[1],
         }
     }
 
@@ -238,7 +226,7 @@ impl Distribution {
     pub fn probability_within(&self, position: usize, range: RangeInclusive<i64>) -> f64 {
         match self {
             Self::Runs(runs) => runs.mass_within(range),
-            Self::Table(table) => table.moments(position, range, 0.0)[0],
+            Self::Table(table) => table.moments_about(position, range, Centre(0), &|_| true)[0],
         }
     }
 

@@ -198,16 +198,12 @@ impl Run {
     pub fn mass(&self, range: &RangeInclusive<i64>) -> Wide {
         match self.decay {
             Decay::Geometric { .. } if self.length == 1 && range.contains(&self.anchor) => self.weight,
-            Decay::Geometric { .. } => self.moments(range, 0.0)[0],
+            Decay::Geometric { .. } => self.moments_about(range, Centre(0))[0],
             Decay::Series(_) => self.sum(range, |_| 1.0),
         }
     }
 
     /// The sums of the weights times the powers 0, 1 and 2 of `level - centre`, over the levels in `range`.
-    pub fn moments(&self, range: &RangeInclusive<i64>, centre: f64) -> [Wide; 3] {
-        self.moments_about(range, Centre::near(centre))
-    }
-
     pub(super) fn moments_about(&self, range: &RangeInclusive<i64>, centre: Centre) -> [Wide; 3] {
         let steps = self.steps_within(range);
         let (ratio, slack) = match self.decay {

@@ -111,10 +111,6 @@ impl Runs {
         states.map(|state| (state.clone(), self.weight(&state).to_f64()))
     }
 
-    pub fn moments(&self, range: RangeInclusive<i64>, centre: f64) -> Moments {
-        self.moments_about(range, Centre::near(centre))
-    }
-
     pub(super) fn moments_about(&self, range: RangeInclusive<i64>, centre: Centre) -> Moments {
         self.runs.iter().map(|run| run.moments_about(&range, centre).map(Wide::to_f64)).fold([0.0; 3], add_moments)
     }

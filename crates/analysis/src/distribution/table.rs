@@ -147,10 +147,6 @@ impl Table {
         tail.map_or(0.0, |tail| f64::EPSILON * (level / tail.height) as f64)
     }
 
-    pub fn moments(&self, position: usize, range: RangeInclusive<i64>, centre: f64) -> Moments {
-        self.moments_about(position, range, Centre::near(centre), &|_| true)
-    }
-
     pub(super) fn moments_about(
         &self,
         position: usize,

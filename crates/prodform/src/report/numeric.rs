@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use prodform_algebra::FAR;
-use prodform_analysis::{ALL_LEVELS, Basis, Distribution, Kind, Law, PartSolution, Solution, map_all, named_measures};
+use prodform_analysis::{Basis, Distribution, Kind, Law, PartSolution, Solution, map_all, named_measures};
 use prodform_model::{ComponentId, Instance, Model, State};
 
 use super::stations::{from_queue, method_name};
@@ -133,7 +133,7 @@ fn add_moments(report: &mut ComponentReport, marginal: &Distribution, listed: &[
     let (mean, variance) = marginal.mean_and_variance(0);
     (report.mean, report.variance, report.utilisation) = (Some(mean), Some(variance), Some(above(0)));
     if arity > 1 {
-        report.means = (0..arity).map(|position| marginal.moments(position, ALL_LEVELS, 0.0)[1]).collect();
+        report.means = (0..arity).map(|position| marginal.mean(position)).collect();
     }
     let levels: BTreeSet<i64> = listed.iter().map(|(state, _)| state.index(0)).collect();
     let mut tails = Vec::with_capacity(levels.len());
