@@ -76,6 +76,7 @@ impl Product {
         if number.is_zero() {
             return Some(Self { number, powers: Vec::new() });
         }
+        spend_on(&number)?;
         let mut product = Self { number, powers: self.powers.clone() };
         other.powers.iter().try_for_each(|(factor, exponent)| product.insert(factor.clone(), *exponent))?;
         (product.number.bits() <= 4 * Rational::MAX_BITS).then_some(product)
@@ -107,6 +108,12 @@ impl Product {
         }
         Formula::from_poly(Poly::from_terms(expanded)).0?.mul(&Self { number: Rational::ONE, powers: common })
     }
+}
+
+/// Keeping a long fraction in lowest terms costs as much as many terms do.
+fn spend_on(number: &Rational) -> Option<()> {
+    let bits = number.bits() as usize;
+    if bits <= 128 || number.is_integer() { Some(()) } else { spend(bits / 32 + (bits / 256).pow(2)) }
 }
 
 /// Each factor to the least exponent that it has in any of the terms.
@@ -291,9 +298,7 @@ fn sum_of<'a>(terms: impl IntoIterator<Item = &'a Formula>) -> Formula {
         [only] => Formula(Some(only.clone())),
         _ if terms.iter().all(|t| t.powers.is_empty()) => {
             let sum = terms.iter().fold(Rational::ZERO, |sum, t| &sum + &t.number);
-            // Keeping a long fraction in lowest terms costs as much as many terms do.
-            let cost = (sum.bits() as usize / 256).pow(2);
-            if cost > 0 && spend(cost).is_none() { Formula::UNDEFINED } else { sum.into() }
+            spend_on(&sum).map_or(Formula::UNDEFINED, |()| sum.into())
         }
         _ => Formula(Product::sum(&terms)),
     }

@@ -189,22 +189,25 @@ impl Symbols {
         self.evaluate_once(formula, value, &RefCell::default())
     }
 
-    /// Nested roots repeat what is inside them, so the values of applications are kept in `known`.
+    /// Nested roots repeat what is inside them, so the latest values are kept in `known`.
     fn evaluate_once(
         &self,
         formula: &Formula,
         value: &dyn Fn(Var) -> f64,
-        known: &RefCell<SmallVec<[(Var, f64); 4]>>,
+        known: &RefCell<SmallVec<[(Var, f64); 8]>>,
     ) -> f64 {
         formula.evaluate(&|var| {
             if let Some(&(_, result)) = known.borrow().iter().rev().take(64).find(|(own, _)| *own == var) {
                 return result;
             }
             let symbol = self.symbol(var);
-            let Symbol::Apply(function, arguments) = &*symbol else { return value(var) };
+            let (function, arguments) = match &*symbol {
+                Symbol::Apply(function, arguments) => (function.as_str(), &arguments[..]),
+                Symbol::Name(_) => ("", &[][..]),
+            };
             let argument = |i: usize| arguments.get(i).map_or(f64::NAN, |a| self.evaluate_once(a, value, known));
             let (a, b) = (argument(0), argument(1));
-            let result = match function.as_str() {
+            let result = match function {
                 "^" => a.powf(b),
                 "sqrt" => a.sqrt(),
                 "exp" => a.exp(),

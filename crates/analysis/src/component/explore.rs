@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use prodform_model::{ComponentId, State, Target};
+use prodform_model::{ComponentId, Rule, State, Target};
 use rustc_hash::FxHashMap;
 
 use super::Trouble;
@@ -16,6 +16,7 @@ use crate::scalar::{Coefficient, Scalar};
 const MAX_CUT_STATES: usize = 300_000;
 /// A limit on states allows this many moves for each.
 const MOVES_PER_STATE: usize = 20;
+pub const MAX_CUT_MOVES: usize = MOVES_PER_STATE * MAX_CUT_STATES;
 
 pub struct Exploration<'a, S> {
     pub diagram: Diagram<'a, S>,
@@ -69,7 +70,7 @@ impl<'a> Builder<'a> {
                             break 'search (found, Some(first + 2 * block));
                         }
                         Ok(diagram) => return Ok(diagram),
-                        Err(None) if !self.rises_in_crowds(&found.diagram, position) => {}
+                        Err(None) if !(found.diagram.is_crowded() && self.rises_far_out(&found)) => {}
                         Err(regular_from) => break 'search (found, regular_from),
                     }
                 }
@@ -87,7 +88,7 @@ impl<'a> Builder<'a> {
         let extent = regular_from.unwrap_or(reach.extent);
         let radius = radius.max(least_radius).max(extent.saturating_add(4).saturating_mul(4));
         let representative = regular_from.is_some() || reach.tame;
-        let is_endless = (representative && found.diagram.is_alone(model))
+        let is_endless = (representative && found.diagram.is_alone(model) && self.rises_far_out(&found))
             || regular_from.zip(found.level()).is_some_and(|(from, at)| found.diagram.climbs_unaided(model, at, from));
         drop(found);
         let limit = self.max_states.min(MAX_CUT_STATES);
@@ -116,9 +117,17 @@ impl<'a> Builder<'a> {
         let (mut states, mut ids) = (vec![initial.clone()], FxHashMap::from_iter([(initial.clone(), 0u32)]));
         let (mut rows, mut resets, mut escapes) = (Vec::new(), Vec::new(), BTreeSet::new());
         let mut transitions = 0;
+        // A batch of any size often has one rate.
+        let batches = instance.model.rules_of(component).filter(|rule| instance.model.step(rule).free.is_some());
+        let constant = |rule| Some((std::ptr::from_ref(rule), S::rate(self.algebra, rule, &[]).ok()?));
+        let known: FxHashMap<_, _> = batches.filter(|rule| !self.rate_varies(rule)).filter_map(constant).collect();
+        let rate = |rule: &Rule, scope: &[_]| match known.get(&std::ptr::from_ref(rule)) {
+            Some(rate) => Ok(rate.clone()),
+            None => S::rate(self.algebra, rule, scope),
+        };
         while let Some(state) = states.get(rows.len()) {
             let (from, mut row) = (rows.len() as u32, Vec::new());
-            for step in instance.moves_with(state, |rule, scope| S::rate(self.algebra, rule, scope))? {
+            for step in instance.moves_with(state, rate)? {
                 let (label, coefficient) = (diagram.label(step.rule), Coefficient::Constant(step.rate));
                 let mut transition =
                     Transition { label, to: from, step: 0, outside: false, resets: false, coefficient };
@@ -151,7 +160,7 @@ impl<'a> Builder<'a> {
                 let message = format!("{} alone has more than {excess} to visit", name(instance.model, component));
                 let why = |message| finding::Kind::TooLarge.about(component, message);
                 return Err(match states.len() > self.max_states && diagram.is_alone(instance.model) {
-                    true => Trouble::Overwhelming(why(message + "; `--max-states` raises the limit")),
+                    true => Trouble::Overwhelming(why(message + "; `--max-states` raises the limit of `solve`")),
                     false => why(message).into(),
                 });
             }

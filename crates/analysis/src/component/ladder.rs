@@ -8,6 +8,7 @@ use prodform_numeric::reachable;
 
 use super::Trouble;
 use super::diagram::{Diagram, Kind, Transition};
+use super::explore::Exploration;
 use super::line::Builder;
 use crate::scalar::Scalar;
 
@@ -52,6 +53,11 @@ fn is_full(nodes: &[State], position: usize, Tail { first, jump, .. }: Tail) -> 
 }
 
 impl<S: Scalar> Diagram<'_, S> {
+    /// Whether the states have so many moves that looking further is costly, and would show no ladder.
+    pub(super) fn is_crowded(&self) -> bool {
+        self.transitions.len() >= MAX_BATCH as usize * self.nodes.len()
+    }
+
     /// Whether unshared moves lead to a level from `regular` on, where one of them raises the level and nothing else.
     pub(super) fn climbs_unaided(&self, model: &Model, position: usize, regular: i64) -> bool {
         let is_own = |t: &Transition<S>| t.label.input().is_none() && t.label.output().is_none();
@@ -68,13 +74,15 @@ impl<S: Scalar> Diagram<'_, S> {
 }
 
 impl<'a> Builder<'a> {
-    /// Whether the states have too many moves for a ladder or for a long search, and still rise at remote levels.
-    pub(super) fn rises_in_crowds<S>(&self, seen: &Diagram<S>, position: usize) -> bool {
-        let rises = |state: &State| {
+    /// Whether an index that escaped upwards can still rise when it is remote.
+    pub(super) fn rises_far_out<S: Scalar>(&self, found: &Exploration<S>) -> bool {
+        let rises = |state: &State, position: usize| {
             let moves = self.algebra.instance.moves(&at_level(state, position, REMOTE)).unwrap_or_default();
             moves.iter().any(|own| matches!(&own.target, Target::State(to) if to.index(position) > REMOTE))
         };
-        seen.transitions.len() >= MAX_BATCH as usize * seen.nodes.len() && seen.nodes.last().is_some_and(rises)
+        let diagram = &found.diagram;
+        let edge = (0..diagram.nodes.len()).filter(|&node| diagram.from(node).iter().any(|t| t.outside));
+        edge.take(8).any(|node| found.escapes.iter().any(|&(at, upwards)| upwards && rises(&diagram.nodes[node], at)))
     }
 
     /// In what was `seen`, only the index at `position` escaped, and the others stayed within `radius`.

@@ -139,7 +139,7 @@ impl<'a> Builder<'a> {
         known[usize::from(model.process(rule.process).signed)].get_or_init(|| self.steps_of(rule)).as_ref()
     }
 
-    fn rate_varies(&self, rule: &Rule) -> bool {
+    pub(super) fn rate_varies(&self, rule: &Rule) -> bool {
         let (model, mut varies) = (self.algebra.instance.model, false);
         if !model.exprs.is_literal(rule.rate) {
             let is_variable = |node| model.step(rule).variables().any(|variable| node == Node::Name(variable));

@@ -18,6 +18,7 @@ mod settle;
 
 pub use diagram::{Diagram, Kind as DiagramKind, Label, Transition};
 pub use driven::{Driven, Flow, Region, Window};
+pub use explore::MAX_CUT_MOVES;
 pub use horizon::horizon;
 pub use line::Builder;
 pub use numeric::Loaded;

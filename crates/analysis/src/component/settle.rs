@@ -250,7 +250,11 @@ impl<'a, S: Scalar> Diagram<'a, S> {
         if one_phase && self.all().all(climbs_singly) {
             return Shape::Geometric;
         }
-        let pattern = |number: i64| block_pattern(&self.nodes, position, first + number * block, block);
+        let pattern = |number: i64| {
+            let start =
+                |number: i64| self.nodes.partition_point(|state| state.index(position) < first + number * block);
+            block_pattern(&self.nodes[start(number)..start(number + 1)], position, first + number * block, block)
+        };
         let blocks = (highest - first) / block;
         if blocks >= 3 && !self.has_resets() && (2..=blocks).all(|number| pattern(number) == pattern(1)) {
             return Shape::Repeating { size: pattern(1).len(), blocks: blocks as usize };

@@ -5,7 +5,7 @@ use prodform_numeric::relative_gap;
 use rustc_hash::FxHashMap;
 
 use super::drift::{Outward, beyond_cut, runs_away};
-use crate::component::{DiagramKind, Loaded, horizon};
+use crate::component::{DiagramKind, Loaded, MAX_CUT_MOVES, horizon};
 use crate::finding::{Finding, Kind, name, rounded};
 
 const WANTED_ERROR: f64 = 1e-11;
@@ -18,6 +18,7 @@ const COSTLY_MOVES: usize = 20_000;
 pub struct Cut {
     radius: i64,
     states: usize,
+    moves: usize,
     representative: bool,
     /// The probability of the states at the edge, times the radius squared to allow for the variance.
     pub error: f64,
@@ -33,8 +34,9 @@ impl Cut {
             (0..diagram.nodes.len()).filter(|&node| diagram.from(node).iter().any(|transition| transition.outside));
         let mass: f64 = edge.map(|node| window.probabilities[node].to_f64()).sum();
         let error = mass * (radius as f64).powi(2);
-        let mut cut = Self { radius, states: diagram.nodes.len(), representative, error, outward: None };
-        let is_doubtful = !cut.is_acceptable() && diagram.transitions.len() > COSTLY_MOVES;
+        let (states, moves) = (diagram.nodes.len(), diagram.transitions.len());
+        let mut cut = Self { radius, states, moves, representative, error, outward: None };
+        let is_doubtful = !cut.is_acceptable() && moves > COSTLY_MOVES;
         if cut.larger_radius().is_none() || (is_doubtful && runs_away(instance, &loaded.driven, radius, representative))
         {
             cut.outward = beyond_cut(instance, &loaded.driven, radius, representative);
@@ -47,7 +49,10 @@ impl Cut {
         match self.outward {
             Some(Outward::Between(_, end)) => Some(end.max(2 * self.radius)).filter(|&radius| affordable(radius)),
             Some(_) => None,
-            None => (self.error > WANTED_ERROR && self.states <= MAX_GROWING_STATES).then_some(2 * self.radius),
+            None => {
+                let has_room = self.states <= MAX_GROWING_STATES && self.moves <= MAX_CUT_MOVES / 2;
+                (self.error > WANTED_ERROR && has_room).then_some(2 * self.radius)
+            }
         }
     }
 
