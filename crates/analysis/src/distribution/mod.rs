@@ -28,7 +28,7 @@ struct Centre(i64);
 impl Centre {
     /// Exact even where floats cannot tell neighbouring levels apart.
     fn offset(self, level: i64) -> f64 {
-        (i128::from(level) - i128::from(self.0)) as f64
+        level.checked_sub(self.0).map_or(level as f64 - self.0 as f64, |offset| offset as f64)
     }
 }
 
