@@ -113,7 +113,7 @@ impl Product {
 /// Keeping a long fraction in lowest terms costs as much as many terms do.
 fn spend_on(number: &Rational) -> Option<()> {
     let bits = number.bits() as usize;
-    if bits <= 128 || number.is_integer() { Some(()) } else { spend(bits / 32 + (bits / 256).pow(2)) }
+    if bits <= 128 || number.is_integer() { Some(()) } else { spend(bits / 8 + (bits / 256).pow(2)) }
 }
 
 /// Each factor to the least exponent that it has in any of the terms.

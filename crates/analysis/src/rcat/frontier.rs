@@ -23,6 +23,9 @@ type Taken = SmallVec<[u32; 8]>;
 /// By the sections that are taken and the classes of the members asked about.
 type Sums = FxHashMap<(Taken, Vec<usize>), Wide>;
 
+/// Probabilities, by the sections asked about that are taken and the classes of the members asked about.
+type Joint = BTreeMap<(Vec<usize>, Vec<usize>), f64>;
+
 pub struct Frontier {
     /// By member and class, the probability in isolation.
     masses: Vec<Vec<f64>>,
@@ -114,7 +117,7 @@ impl Frontier {
         sections: &[usize],
         members: &[usize],
         work: &mut usize,
-    ) -> Option<BTreeMap<(Vec<usize>, Vec<usize>), f64>> {
+    ) -> Option<Joint> {
         let first = *members.iter().min()?;
         let last = sections.iter().map(|&section| self.last_user[section]).chain(members.iter().copied()).max()?;
         let start = |(taken, sums): (&Taken, &[Wide; 2])| ((taken.clone(), vec![0; members.len()]), sums[0]);
