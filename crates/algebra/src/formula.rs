@@ -11,7 +11,7 @@ use crate::budget::spend;
 use crate::factor::{Factor, Power, split};
 use crate::gcd::{gcd, surely_coprime};
 use crate::monomial::Var;
-use crate::poly::Poly;
+use crate::poly::{Poly, Term};
 use crate::rational::Rational;
 
 /// The most products of terms that one multiplication may take.
@@ -76,6 +76,7 @@ impl Product {
         if number.is_zero() {
             return Some(Self { number, powers: Vec::new() });
         }
+        spend_on(&number)?;
         let mut product = Self { number, powers: self.powers.clone() };
         other.powers.iter().try_for_each(|(factor, exponent)| product.insert(factor.clone(), *exponent))?;
         (product.number.bits() <= 4 * Rational::MAX_BITS).then_some(product)
@@ -107,6 +108,12 @@ impl Product {
         }
         Formula::from_poly(Poly::from_terms(expanded)).0?.mul(&Self { number: Rational::ONE, powers: common })
     }
+}
+
+/// Keeping a long fraction in lowest terms costs as much as many terms do.
+fn spend_on(number: &Rational) -> Option<()> {
+    let bits = number.bits() as usize;
+    if bits <= 128 || number.is_integer() { Some(()) } else { spend(bits / 8 + (bits / 256).pow(2)) }
 }
 
 /// Each factor to the least exponent that it has in any of the terms.
@@ -234,9 +241,10 @@ impl Formula {
         }
     }
 
-    /// The sign, if it is evidently the same wherever all the variables are positive.
+    /// The sign, if it is evidently the same wherever all the names are positive.
     pub fn sign_for_positive_vars(&self) -> Option<Ordering> {
-        let positive = |(f, _): &Power| f.poly.terms().iter().all(|(_, c)| !c.is_negative());
+        let positive_term = |(m, c): &Term| !c.is_negative() && m.0.iter().all(|(var, _)| !var.has_any_sign());
+        let positive = |(f, _): &Power| f.poly.terms().iter().all(positive_term);
         self.product().filter(|p| p.powers.iter().all(positive)).map(|p| p.number.sign())
     }
 
@@ -289,7 +297,8 @@ fn sum_of<'a>(terms: impl IntoIterator<Item = &'a Formula>) -> Formula {
     match terms[..] {
         [only] => Formula(Some(only.clone())),
         _ if terms.iter().all(|t| t.powers.is_empty()) => {
-            terms.iter().fold(Rational::ZERO, |sum, t| &sum + &t.number).into()
+            let sum = terms.iter().fold(Rational::ZERO, |sum, t| &sum + &t.number);
+            spend_on(&sum).map_or(Formula::UNDEFINED, |()| sum.into())
         }
         _ => Formula(Product::sum(&terms)),
     }

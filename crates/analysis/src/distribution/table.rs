@@ -86,6 +86,10 @@ impl Table {
     /// The probabilities `count` blocks past the last listed one, by repeated squaring.
     fn block(&self, tail: &Tail, mut count: i64) -> Vec<Wide> {
         let mut vector: Vec<Wide> = self.last_block(tail).iter().map(|row| row.1).collect();
+        // One squaring costs as much as a step for each state of the block.
+        if count <= vector.len() as i64 {
+            return (0..count).fold(vector, |vector, _| times(&vector, &tail.ratio));
+        }
         let (mut power, mut scale) = (tail.ratio.clone(), Wide::ONE);
         while count > 0 {
             if count % 2 == 1 {
@@ -141,10 +145,6 @@ impl Table {
     pub(super) fn error_at(&self, position: usize, level: i64) -> f64 {
         let tail = self.tail.as_ref().filter(|tail| tail.position == position);
         tail.map_or(0.0, |tail| f64::EPSILON * (level / tail.height) as f64)
-    }
-
-    pub fn moments(&self, position: usize, range: RangeInclusive<i64>, centre: f64) -> Moments {
-        self.moments_about(position, range, Centre::near(centre), &|_| true)
     }
 
     pub(super) fn moments_about(
