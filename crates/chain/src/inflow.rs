@@ -11,7 +11,8 @@ use smallvec::smallvec;
 use crate::Obstacle;
 use crate::balance::Claim;
 use crate::dynamics::Changes;
-use crate::joint::{Base, Joint, MAX_LINKS, changed};
+use crate::endless::{MAX_LINKS, too_many_links};
+use crate::joint::{Base, Joint, changed};
 use crate::local::LocalMove;
 
 /// Shared among the components: how many local states samples are drawn from.
@@ -137,7 +138,7 @@ impl<'a> Inflow<'a> {
         while !round.is_empty() {
             executed += round.len();
             if executed > MAX_LINKS {
-                return Err(Obstacle::Endless(last));
+                return Err(too_many_links(model, last));
             }
             for ((action, changes), flow) in std::mem::take(&mut round).into_iter().filter(|link| link.1 > negligible) {
                 let senders = &model.action(action).senders;

@@ -12,11 +12,9 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::Obstacle;
 use crate::dynamics::{Changes, Dynamics, Transition, check_branching};
+use crate::endless::{MAX_LINKS, Repetition, USUAL_LINKS, too_many_links};
 use crate::local::{LocalMove, Pi, Table, with_action};
 use crate::sections::{Mover, check_start, sections_allow};
-
-/// A chain of propagating actions is given up after this many partial executions.
-pub const MAX_LINKS: usize = 1_000_000;
 
 pub struct Joint<'a> {
     pub instance: &'a Instance<'a>,
@@ -176,16 +174,21 @@ impl<'a> Joint<'a> {
         let model = self.instance.model;
         let negligible = start.rate * self.negligible;
         let mut round: SmallVec<[(ActionId, Transition); 1]> = smallvec![(first, start)];
-        let mut executed = 0;
+        let (mut executed, mut watch) = (0, Repetition::default());
         while !round.is_empty() {
             executed += round.len();
             if executed > MAX_LINKS {
+                return Err(too_many_links(model, first));
+            } else if executed > USUAL_LINKS && watch.has_returned(&round) {
                 return Err(Obstacle::Endless(first));
             }
+            let ended = found.len();
             // Executions that reach the same point are merged, or branching would make the work exponential.
             let mut next: FxHashMap<(ActionId, Changes), Transition> = FxHashMap::default();
             for (action, so_far) in round {
-                for (mut link, then) in self.join(base, action, &model.action(action).receivers, so_far)? {
+                let links = self.join(base, action, &model.action(action).receivers, so_far)?;
+                watch.has_leaked |= links.is_empty();
+                for (mut link, then) in links {
                     then.into_iter().for_each(|then| link.count(then, link.rate));
                     let Some(then) = then.filter(|&then| model.action(then).shared) else {
                         found.push(link);
@@ -200,6 +203,7 @@ impl<'a> Joint<'a> {
             for ((action, _), link) in next {
                 if link.rate > negligible { round.push((action, link)) } else { found.push(link) }
             }
+            watch.has_leaked |= found.len() > ended;
         }
         Ok(())
     }

@@ -5,6 +5,7 @@
 
 mod balance;
 mod dynamics;
+mod endless;
 mod equilibrium;
 mod explore;
 mod export;

@@ -1,9 +1,11 @@
 //! The BCMP product form in symbols.
 
+use std::ops::RangeInclusive;
+
 use num_traits::{One, Zero};
 use prodform_algebra::{Formula, Printer, parenthesised, with_budget};
 use prodform_model::network::{Discipline, Network, Station};
-use prodform_model::{Algebra, Instance, ModelError, evaluate};
+use prodform_model::{Algebra, Expr, Instance, ModelError, Name, Node, evaluate};
 
 use super::numbers::{formula, servers};
 use super::order::Ordered;
@@ -176,7 +178,9 @@ impl Deriver<'_> {
             _ => {}
         }
         if let Some((jobs, speed)) = station.speed {
-            factor += &format!("/prod({}, {}, 1, {total})", model.show(speed), model.names.text(jobs));
+            let (speed, jobs) =
+                self.speed(jobs, speed).unwrap_or_else(|| (model.show(speed), model.names.text(jobs).into()));
+            factor += &format!("/prod({speed}, {jobs}, 1, {total})");
         }
         let (factor, mean, utilisation) = match (self.found.normalised, is_delay) {
             (true, true) => (format!("exp(-{bracketed})*{factor}"), Some(load), None),
@@ -188,5 +192,36 @@ impl Deriver<'_> {
         let states = counts.iter().map(|count| format!("{count} >= 0")).collect::<Vec<_>>().join(" and ");
         self.found.stations.push(StationFormulas { station: station.id, states, factor, mean, utilisation });
         Ok(())
+    }
+
+    /// A speed and its variable, with the model's definitions written out. `None` if it uses none, or cannot be cut
+    /// into ranges of the number of jobs.
+    fn speed(&self, jobs: Name, speed: Expr) -> Option<(String, String)> {
+        let (algebra, mut is_plain) = (self.algebra, true);
+        let symbols = algebra.symbolic_parameters();
+        algebra.instance.model.exprs.walk(speed, &mut |_, node| match node {
+            Node::Name(name) => is_plain &= name == jobs || symbols.iter().any(|own| own.0 == name),
+            Node::Call(name, _) => is_plain &= !algebra.instance.model.functions.contains_key(&name),
+            _ => {}
+        });
+        (!is_plain).then_some(())?;
+        let level = Formula::var(algebra.level);
+        let pieces = algebra.pieces(1, |sweep| evaluate(sweep, speed, &[(jobs, level.clone())])).ok()?;
+        let print = |(range, formula): (RangeInclusive<i64>, Result<Formula, _>)| {
+            Some((*range.start(), self.printer.print(&formula.ok()?)))
+        };
+        let (pieces, variable): (Vec<_>, _) =
+            (pieces.into_iter().map(print).collect::<Option<_>>()?, self.printer.print(&level));
+        Some((by_cases(&pieces, &variable), variable))
+    }
+}
+
+/// Each formula comes with the level from which it holds.
+fn by_cases(pieces: &[(i64, String)], variable: &str) -> String {
+    match pieces.split_at(pieces.len() / 2) {
+        ([], only) => only[0].1.clone(),
+        (low, high) => {
+            format!("if({variable} < {}, {}, {})", high[0].0, by_cases(low, variable), by_cases(high, variable))
+        }
     }
 }

@@ -251,3 +251,12 @@ fn an_unvisited_station_is_idle_without_a_minus_sign() {
     let report = solve("station A ps\nstation B ps\njobs 2 of X\nX at A demand 1");
     assert_eq!(report.components["B"].utilisation.map(f64::to_bits), Some(0));
 }
+
+#[test]
+fn a_speed_in_symbols_has_the_definitions_that_it_uses_written_out() {
+    let text =
+        "c = 2*d; f(k) = min(k, 3); station A ps speed c*f(n) time t -> B; station B ps time 1 -> A; jobs 5 at A";
+    let formulas = crate::support::derive(text).formulas.unwrap();
+    let factor = &formulas.factors["A"].pieces[0].formula;
+    assert!(factor.contains("prod(if(n < 3, 2*d*n, ") && factor.contains("6*d"), "{factor}");
+}

@@ -223,3 +223,17 @@ fn repairs_are_sought_up_to_400_rules() {
     };
     assert_eq!((repairs(396), repairs(397)), (1, 0));
 }
+
+/// Two actions go round, and each time there is one chance in a billion that they stop.
+#[test]
+fn a_chain_is_called_endless_only_if_it_is_shown_to_be() {
+    let verdict = |stops: &str| {
+        solve(&format!(
+            "P = (a, 1).P\nQ = (a -> b, infinity).Q + (c -> b, infinity).Q + (c, {stops}*infinity).Q
+             R = (b -> c, infinity).R\nP with Q with R over {{a, b, c}}"
+        ))
+        .verdict
+    };
+    assert_eq!(verdict("0"), prodform::Verdict::NoEquilibrium);
+    assert_ne!(verdict("1e-9"), prodform::Verdict::NoEquilibrium);
+}
