@@ -258,5 +258,5 @@ fn a_speed_in_symbols_has_the_definitions_that_it_uses_written_out() {
         "c = 2*d; f(k) = min(k, 3); station A ps speed c*f(n) time t -> B; station B ps time 1 -> A; jobs 5 at A";
     let formulas = crate::support::derive(text).formulas.unwrap();
     let factor = &formulas.factors["A"].pieces[0].formula;
-    assert!(factor.contains("prod(if(n < 3, 2*d*n, ") && factor.contains("6*d"), "{factor}");
+    assert!(factor.contains("prod(if(n < 3, 2*n*d, ") && factor.contains("6*d)), n, 1, n_A)"), "{factor}");
 }
