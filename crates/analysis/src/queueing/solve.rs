@@ -190,6 +190,9 @@ fn add_times_to_exit(survey: &Survey, stations: &mut [StationMeasures]) {
     let onward = |at: usize| {
         traffic.stops[at].onward.as_ref().filter(|_| traffic.chains[traffic.stops[at].chain].rate.is_some())
     };
+    if (0..traffic.stops.len()).all(|at| onward(at).is_none()) {
+        return;
+    }
     let mut stays = vec![0.0; traffic.stops.len()];
     for (&at, own) in survey.stops.iter().flatten().zip(stations.iter().flat_map(|own| &own.stops)) {
         stays[at] = onward(at).map_or(0.0, |_| own.mean / own.throughput);

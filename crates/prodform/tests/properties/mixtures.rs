@@ -38,7 +38,7 @@ impl System {
     fn random(rng: &mut Rng) -> Self {
         let (closed, open) =
             *rng.choice(&[(2, 0), (3, 0), (3, 0), (4, 0), (0, 2), (0, 2), (2, 1), (2, 1), (3, 1), (2, 2)]).unwrap();
-        let (size, blocks, mut moves) = (closed + open, rng.u8(..3) == 0, Vec::new());
+        let (size, blocks, mut moves) = (closed + open, rng.u8(..5) < 2, Vec::new());
         let node = |at: usize| {
             let jobs = if at < closed { usize::from(at == 0) + rng.usize(..2) } else { 0 };
             Node {
@@ -188,8 +188,11 @@ impl System {
     fn variants(&self, rng: &mut Rng, processes: &str) -> Vec<(&'static str, String)> {
         let mut variants = vec![("processes", processes.to_owned())];
         if self.section.is_none() {
-            let mixed: Vec<bool> =
-                self.nodes.iter().map(|node| node.capacity.is_some() && rng.bool() || rng.bool()).collect();
+            let mut mixed: Vec<bool> = self.nodes.iter().map(|_| rng.bool()).collect();
+            // Chance alone would seldom send a signal from a queue into the net.
+            if let Some((from, victim)) = self.moves.iter().find_map(|own| own.from.zip(own.kills)) {
+                (mixed[from], mixed[victim]) = if rng.u8(..4) > 0 { (false, true) } else { (true, false) };
+            }
             variants.push(("net", self.text(&vec![true; mixed.len()], false)));
             variants.extend(
                 (mixed.contains(&true) && mixed.contains(&false)).then(|| ("net and queues", self.text(&mixed, false))),
@@ -262,7 +265,8 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
     }
     println!("models whose numbers were compared: {answers:?}");
     assert!(
-        answers.len() == 6 && answers.iter().all(|(kind, &count)| count > 30 || kind.starts_with("signals")),
+        answers.len() == 6
+            && answers.iter().all(|(kind, &count)| count > if kind.starts_with("signals") { 5 } else { 30 }),
         "{answers:?}"
     );
 }
