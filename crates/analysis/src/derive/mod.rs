@@ -193,7 +193,7 @@ impl Derivation {
             self.throughputs.extend(factor.throughputs.iter().map(throughput));
             self.components.push(DerivedComponent {
                 id: component.diagram.component,
-                shape: crate::rcat::solve::shape_name(component),
+                shape: crate::rcat::factors::shape_name(component),
                 factor: factor.pieces.iter().map(|(states, formula)| (states.clone(), print(formula))).collect(),
                 mean: factor.mean.as_ref().map(print),
                 utilisation: factor.utilisation.as_ref().map(print),

@@ -10,11 +10,11 @@ use super::part::PartDerivation;
 use super::workspace::Workspace;
 use crate::component::Shape;
 use crate::finding::{Finding, Kind, Verdict};
+use crate::rcat::closed::conserves_population;
 use crate::rcat::conditions::{Requirement, rate_not_constant};
 use crate::rcat::connectivity::free_components;
 use crate::rcat::exclusion::Exclusion;
 use crate::rcat::extended::Extended;
-use crate::rcat::solve::conserves_population;
 use crate::rcat::stability::never_drains;
 use crate::solution::Basis;
 

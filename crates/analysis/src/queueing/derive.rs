@@ -9,8 +9,9 @@ use prodform_model::{Algebra, Expr, Instance, ModelError, Name, Node, evaluate};
 
 use super::numbers::{formula, servers};
 use super::order::Ordered;
+use super::routing::Routing;
 use super::survey::{Outcome, Refusal, require_plain};
-use super::traffic::{Routing, Stop, Traffic};
+use super::traffic::{Stop, Traffic};
 use crate::finding::{Finding, Kind, Verdict};
 
 const BUDGET: usize = 20_000_000;

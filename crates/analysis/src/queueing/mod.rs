@@ -4,6 +4,7 @@ mod derive;
 mod mixed;
 mod numbers;
 mod order;
+mod routing;
 mod solve;
 mod survey;
 mod tabulate;

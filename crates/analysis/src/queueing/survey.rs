@@ -9,7 +9,8 @@ use prodform_numeric::{Sparse, Wide, relative_gap, stationary};
 
 use super::numbers::{count, float, formula, servers, speed, speeds};
 use super::order::Ordered;
-use super::traffic::{Routing, Stop, Traffic};
+use super::routing::Routing;
+use super::traffic::{Stop, Traffic};
 use crate::finding::{Finding, Kind, Verdict, rounded};
 use crate::normalise::Speeds;
 

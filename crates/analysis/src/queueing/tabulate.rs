@@ -4,8 +4,9 @@ use prodform_model::network::{Network, Tabulated, TabulatedChain, TabulatedStop}
 use prodform_model::{Algebra, ErrorKind, Instance, ModelError};
 
 use super::numbers::{float, formula, servers};
+use super::routing::Routing;
 use super::survey::Survey;
-use super::traffic::{Routing, Stop};
+use super::traffic::Stop;
 use crate::normalise::Speeds;
 
 /// The stations and classes that jobs reach, each with its mean service time as an expression.

@@ -4,13 +4,13 @@ use prodform_model::{ActionId, State};
 use prodform_numeric::{Sparse, strong_components};
 use rustc_hash::FxHashMap;
 
-use super::solve::{Outcome, conserves_population};
+use super::solve::Outcome;
 use super::system::System;
-use crate::component::{Diagram, Transition};
+use crate::component::{Diagram, DiagramKind, Label, Transition};
 use crate::distribution::{Distribution, Table};
 use crate::finding::Verdict;
 use crate::normalise::{Centre, Queue, Speeds, normalise};
-use crate::scalar::Level;
+use crate::scalar::{Level, Scalar};
 use crate::solution::{Answer, Basis, Factor, Law, Options, PartSolution};
 
 /// The most probabilities to keep for named measures.
@@ -24,6 +24,16 @@ pub fn normalise_queues(system: &System<f64>, mut solution: PartSolution, option
         solution.answer = answer(system, &solution, options);
     }
     if solution.answer.is_some() { Outcome::Final(solution) } else { Outcome::Unnormalised(solution) }
+}
+
+/// Whether every move hands one job from one queue to another, so that the reachable states are finitely many.
+pub fn conserves_population<S: Scalar>(system: &System<S>) -> bool {
+    system.components.iter().map(|component| &component.diagram).all(|diagram| {
+        let expected_step = |label: Label| i8::from(label.input().is_some()) - i8::from(label.output().is_some());
+        diagram.kind == DiagramKind::Line
+            && diagram.level(0) >= 0
+            && diagram.transitions.iter().all(|t| t.step == expected_step(t.label))
+    })
 }
 
 /// `None` unless every way to spread the jobs is reachable.

@@ -11,7 +11,7 @@
 //! [`extended`] and [`exclusion`] test weaker ones. The conditions are written once, over [`crate::scalar::Scalar`].
 
 mod answer;
-mod closed;
+pub mod closed;
 pub mod conditions;
 pub mod connectivity;
 mod drift;
@@ -20,6 +20,7 @@ mod equations;
 mod exact;
 pub mod exclusion;
 pub mod extended;
+pub mod factors;
 mod feedback;
 mod frontier;
 mod judge;

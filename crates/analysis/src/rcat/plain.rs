@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 
 use super::answer::answer;
 use super::equations::{Equation, Equations, FIRST_RATIO, Multiple, ONE};
+use super::factors::LEAST_ERROR;
 use super::rates::{Rates, solve_equations};
-use super::solve::LEAST_ERROR;
 use super::stability::{ROUNDING, TOLERABLE_ERROR, load_error};
 use super::system::Setting;
 use crate::distribution::{Distribution, Runs};

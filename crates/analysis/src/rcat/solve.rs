@@ -6,8 +6,10 @@ use prodform_model::{ActionId, ComponentId, ModelError};
 use prodform_numeric::Stop;
 use rustc_hash::FxHashMap;
 
+use super::closed::{conserves_population, normalise_queues};
 use super::connectivity::free_components;
 use super::endless::endless_chain;
+use super::factors::{note_errors, product_form};
 use super::judge::{Extension, Judge};
 use super::occupancy::has_more_assignments;
 use super::rates::{self, Rates};
@@ -16,15 +18,10 @@ use super::system::{Setting, System};
 use super::truncation::Cut;
 use super::{answer, conditions};
 use crate::component::{DiagramKind, Isolated, Loaded, Shape, Start, Trouble};
-use crate::distribution::Distribution;
 use crate::finding::{Finding, Kind, Verdict, rounded};
 use crate::part::map_all;
-use crate::solution::{Basis, Factor, PartSolution};
+use crate::solution::{Basis, PartSolution};
 
-/// An error beyond this gets a finding of its own.
-const NOTABLE_ERROR: f64 = 1e-7;
-/// No answer claims a smaller one.
-pub const LEAST_ERROR: f64 = 1e-15;
 const FIRST_RADIUS: i64 = 64;
 
 pub enum Outcome {
@@ -99,7 +96,7 @@ fn repeat_attempts(setting: Setting, options: crate::Options, is_lenient: bool) 
             unbounded: None,
         };
         let outcome = match attempt.run() {
-            Ok(Outcome::Unnormalised(solution)) => super::closed::normalise_queues(&system, solution, options),
+            Ok(Outcome::Unnormalised(solution)) => normalise_queues(&system, solution, options),
             Ok(outcome) => outcome,
             Err(Halt::Unstable(why)) => {
                 Outcome::Final(PartSolution::without_answer(Verdict::NoEquilibrium, Basis::Stability, why))
@@ -191,11 +188,11 @@ impl<'s, 'a> Attempt<'s, 'a> {
             return Err(if proven { Halt::Unstable(vec![why]) } else { why.into() });
         }
 
-        let mut solution = self.product_form(&rates, &loaded, &stability, &irregular, extension.as_ref())?;
+        let mut solution = product_form(system, &rates, &loaded, &stability, &irregular, extension.as_ref())?;
         if is_excused {
             solution.findings = judgement.findings;
         }
-        let errors = self.note_errors(&mut solution, &loaded, &stability, &cuts, judgement.accepted_gap)?;
+        let errors = note_errors(system.setting, &mut solution, &loaded, &stability, &cuts, judgement.accepted_gap)?;
         solution.answer = match extension {
             Some(Extension::Exclusion(exclusion)) => {
                 // A state of the joint chain costs in proportion to the number of members.
@@ -292,122 +289,6 @@ impl<'s, 'a> Attempt<'s, 'a> {
         };
         kind.about(self.system.setting.part.components[at], message)
     }
-
-    fn product_form(
-        &self,
-        rates: &Rates,
-        loaded: &[Loaded],
-        stability: &[Stability],
-        irregular: &BTreeSet<ActionId>,
-        extension: Option<&Extension>,
-    ) -> Result<PartSolution, Finding> {
-        let (system, setting) = (self.system, self.system.setting);
-        let factor = |at: usize| {
-            let weights = match stability.get(at) {
-                Some(Stability::Stable(margins, _)) => {
-                    Distribution::factor(&loaded[at], margins).and_then(Distribution::normalised)
-                }
-                _ => Distribution::factor(&loaded[at], &[])
-                    .filter(|_| loaded[at].driven.window.is_none() || !loaded[at].is_overloaded()),
-            };
-            let message =
-                || format!("the probabilities of {} could not be summed within the limit on terms", setting.name(at));
-            let weights = weights.ok_or_else(|| Kind::TooLarge.about(setting.part.components[at], message()))?;
-            let diagram = &system.components[at].diagram;
-            Ok(Factor {
-                shape: shape_name(&system.components[at]),
-                load: loaded[at].load.filter(|_| !rates.closed),
-                weights,
-                trusted_radius: if let DiagramKind::Cut { radius, .. } = diagram.kind {
-                    Some(radius / 4)
-                } else {
-                    None
-                },
-                resets: diagram.has_resets(),
-            })
-        };
-        let factors =
-            map_all(0..loaded.len(), setting.part.is_large, factor).into_iter().collect::<Result<_, Finding>>()?;
-        let is_guard = |action: &ActionId| irregular.contains(action) && !system.moves_receiver(*action);
-        let by_action = setting.part.actions.iter().copied().zip(rates.values.iter().copied());
-        Ok(PartSolution {
-            verdict: Verdict::ProductForm,
-            basis: match extension {
-                None => Basis::Rcat,
-                Some(Extension::Ercat) => Basis::Ercat,
-                Some(Extension::Exclusion(_)) => Basis::CriticalSections,
-            },
-            findings: Vec::new(),
-            rates: by_action.filter(|(action, _)| !is_guard(action)).collect(),
-            rate_error: rates.errors.iter().copied().fold(0.0, f64::max),
-            iterations: rates.iterations,
-            factors,
-            answer: None,
-            residual: None,
-        })
-    }
-
-    /// Adds a finding for each approximation, and returns the estimated relative error of the measures.
-    fn note_errors(
-        &self,
-        solution: &mut PartSolution,
-        loaded: &[Loaded],
-        stability: &[Stability],
-        cuts: &[(usize, Cut)],
-        accepted_gap: f64,
-    ) -> Result<f64, Halt> {
-        let (setting, instance) = (self.system.setting, self.system.setting.builder.algebra.instance);
-        let mut total = solution.rate_error.max(accepted_gap);
-        if accepted_gap > 1e-9 + 8.0 * solution.rate_error {
-            let message =
-                format!("the conditions hold only to a relative {accepted_gap:.1e}, which the tolerance accepts");
-            solution.findings.push(Kind::Inexact.because(message));
-        }
-        for (at, own) in stability.iter().enumerate() {
-            let near_saturation = if let Stability::Stable(_, error) = own { *error } else { 0.0 };
-            let error = near_saturation + loaded[at].error + solution.factors[at].weights.series_error();
-            total = total.max(error);
-            if error > NOTABLE_ERROR.max(100.0 * accepted_gap) {
-                let message = format!(
-                    "{} is near saturation: its measures may be off by a relative {error:.0e}",
-                    setting.name(at)
-                );
-                solution.findings.push(Kind::Inexact.about(setting.part.components[at], message));
-            }
-        }
-        for (at, cut) in cuts {
-            let conclusive = cut.is_conclusive(instance, &loaded[*at], solution.basis != Basis::Rcat);
-            let finding = cut.finding(instance, &loaded[*at], conclusive || !cut.is_acceptable());
-            if !cut.is_acceptable() {
-                return Err(finding.into());
-            }
-            solution.findings.push(finding);
-            solution.verdict = solution.verdict.max(if conclusive { Verdict::ProductForm } else { Verdict::Undecided });
-            total = total.max(cut.error);
-        }
-        Ok(total.max(LEAST_ERROR))
-    }
-}
-
-pub fn shape_name<S>(component: &Isolated<S>) -> &'static str {
-    match (&component.shape, component.diagram.kind) {
-        (Shape::BirthDeath | Shape::Drifting, _) => "birth-death",
-        (Shape::Geometric, _) => "geometric",
-        (Shape::Repeating { .. }, _) => "matrix-geometric",
-        (Shape::Listed(_), DiagramKind::Cut { .. }) => "truncated",
-        (Shape::Listed(_), _) => "finite",
-    }
-}
-
-/// Whether every move hands one job from one queue to another, so that the reachable states are finitely many.
-pub fn conserves_population<S: crate::scalar::Scalar>(system: &System<S>) -> bool {
-    system.components.iter().map(|component| &component.diagram).all(|diagram| {
-        let expected_step =
-            |label: crate::component::Label| i8::from(label.input().is_some()) - i8::from(label.output().is_some());
-        diagram.kind == DiagramKind::Line
-            && diagram.level(0) >= 0
-            && diagram.transitions.iter().all(|t| t.step == expected_step(t.label))
-    })
 }
 
 /// A component that its unshared moves alone can take ever further out.
