@@ -41,8 +41,8 @@ def _lines(data: Mapping[str, Any]) -> Iterator[str]:
         "Solution": equations(data["closed_form"] | data["reduced_form"], "x_"),
         "Product form": [_formula(data["product_form"])] if data["product_form"] else [],
         "Factors": [
-            rf"{_name(own['symbol'])} = {_formula(piece['formula'])} \quad {_text(piece['states'])}"
-            for _, own in factors
+            rf"{_name(f'pi_{name}')} = {_formula(piece['formula'])} \quad {_text(piece['states'])}"
+            for name, own in factors
             for piece in own["pieces"]
         ],
         "Definitions": equations(data["definitions"])

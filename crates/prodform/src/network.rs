@@ -9,7 +9,7 @@ use prodform_model::network::{Discipline, Network};
 use prodform_model::{Assignment, ComponentId, Instance, ModelError, ProcessId, State, evaluate};
 use prodform_numeric::Wide;
 
-use crate::report::{self, ClassReport, ComponentReport, Map, Report, StationReport};
+use crate::report::{self, ClassReport, ComponentFormulas, ComponentReport, Map, Report, StationReport};
 use crate::settings::Settings;
 
 /// Closed networks up to this size are verified in every state.
@@ -141,8 +141,11 @@ impl Stations<'_> {
         if let Some(formulas) = &mut report.formulas {
             let stations: std::collections::BTreeMap<&str, &str> =
                 names.iter().map(String::as_str).zip(self.network.station_names.texts()).collect();
-            let factors = formulas.factors.iter();
-            formulas.factors = Map::new(factors.map(|(name, own)| (*stations.get(name).unwrap_or(&name), own.clone())));
+            let named = |(name, own): (&str, &ComponentFormulas)| {
+                let component = stations.get(name).unwrap_or(&name).to_string();
+                (name.to_owned(), ComponentFormulas { component, ..own.clone() })
+            };
+            formulas.factors = Map::new(formulas.factors.iter().map(named));
         }
         if report.formulas.is_some() || !report.answered {
             return report;

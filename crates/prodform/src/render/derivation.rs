@@ -42,8 +42,8 @@ pub fn formulas(formulas: &Formulas, out: &mut dyn Write) -> fmt::Result {
     section(out, "Rate equations", equations)?;
     section(out, "Solution", if is_new { solutions } else { Vec::new() })?;
 
-    let pieces = formulas.factors.iter().flat_map(|(_, own)| {
-        own.pieces.iter().map(|piece| (own.symbol.clone(), format!("{}  for {}", piece.formula, piece.states)))
+    let pieces = formulas.factors.iter().flat_map(|(name, own)| {
+        own.pieces.iter().map(move |piece| (format!("pi_{name}"), format!("{}  for {}", piece.formula, piece.states)))
     });
     let product = formulas.product_form.as_deref().unwrap_or_default();
     let constant =

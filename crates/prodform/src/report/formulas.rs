@@ -39,8 +39,8 @@ pub struct Formulas {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct ComponentFormulas {
-    /// What stands for the factor in [`Formulas::product_form`]: `pi_` and the name, made into a plain word.
-    pub symbol: String,
+    /// The name in the model. The key of the factor is that name made into a plain word, as formulas need it.
+    pub component: String,
     /// As in [`crate::ComponentReport::shape`].
     pub shape: String,
     /// The factor, for one set of states after another.
@@ -136,13 +136,7 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
         let (name, shape) = (&model.component(own.id).name, own.shape.into());
         (
             name,
-            ComponentFormulas {
-                symbol: format!("pi_{name}"),
-                shape,
-                pieces,
-                mean: own.mean,
-                utilisation: own.utilisation,
-            },
+            ComponentFormulas { component: name.clone(), shape, pieces, mean: own.mean, utilisation: own.utilisation },
         )
     };
     let factors = Map::new(derivation.components.into_iter().map(factor));
@@ -163,7 +157,7 @@ pub fn from_derivation(instance: &Instance, derivation: Derivation) -> Report {
 
 /// The joint probability in terms of the factors.
 pub(super) fn product_form(factors: &Map<ComponentFormulas>, is_normalised: bool) -> String {
-    let symbols: Vec<&str> = factors.iter().map(|(_, own)| own.symbol.as_str()).collect();
+    let symbols: Vec<String> = factors.iter().map(|(name, _)| format!("pi_{name}")).collect();
     symbols.join("*") + if is_normalised { "" } else { "/G" }
 }
 
@@ -177,7 +171,7 @@ fn factors(formulas: &Formulas) -> impl Iterator<Item = (String, String)> {
     formulas
         .factors
         .iter()
-        .flat_map(|(_, own)| own.pieces.iter().map(|piece| (own.symbol.clone(), piece.formula.clone())))
+        .flat_map(|(name, own)| own.pieces.iter().map(move |piece| (format!("pi_{name}"), piece.formula.clone())))
 }
 
 /// The derivation of a BCMP product form.

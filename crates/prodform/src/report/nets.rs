@@ -83,8 +83,10 @@ pub fn from_net_formulas(instance: &Instance, net: &Net, found: NetFormulas) -> 
     let factors = Map::new(net.place_names.texts().zip(found.places).filter(|_| report.answered).map(
         |(name, (formula, mean))| {
             let pieces = vec![Piece { states: format!("{} >= 0", found.index), formula }];
-            let symbol = format!("pi_{}", names.fresh(name));
-            (name, ComponentFormulas { symbol, shape: "place".into(), pieces, mean, utilisation: None })
+            (
+                names.fresh(name),
+                ComponentFormulas { component: name.into(), shape: "place".into(), pieces, mean, utilisation: None },
+            )
         },
     ));
     report.formulas = Some(Formulas {

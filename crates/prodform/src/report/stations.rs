@@ -186,9 +186,9 @@ pub fn from_network_formulas(
     let factors = Map::new(found.stations.into_iter().map(|own| {
         let pieces = vec![Piece { states: own.states, formula: own.factor }];
         (
-            network.station_names.text(own.station),
+            &names[own.station],
             ComponentFormulas {
-                symbol: format!("pi_{}", names[own.station]),
+                component: network.station_names.text(own.station).into(),
                 shape: "bcmp".into(),
                 pieces,
                 mean: own.mean,

@@ -56,7 +56,7 @@ fn a_throughput_is_not_given_for_only_some_of_the_parts() {
 }
 
 #[test]
-fn factors_are_keyed_by_the_names_in_the_model() {
+fn a_factor_has_a_plain_word_and_its_name_in_the_model() {
     let stations = |clause| {
         format!(
             "station \"Web 1\" ps rate m -> \"Web-1\" 0.5\nstation \"Web-1\" fcfs rate 3 {clause}\narrivals l -> \"Web 1\""
@@ -66,8 +66,8 @@ fn factors_are_keyed_by_the_names_in_the_model() {
         "net N {\nplaces \"Web 1\" = 1, \"Web-1\"\n(t, r): \"Web 1\" -> \"Web-1\"\n(u, s): \"Web-1\" -> \"Web 1\"\n}";
     for text in [stations(""), stations("-> kill \"Web 1\" 0.5"), net.into()] {
         let formulas = derive(&text).formulas.unwrap();
-        let named: Vec<_> = formulas.factors.iter().map(|(name, own)| (name, own.symbol.as_str())).collect();
-        assert_eq!(named, [("Web 1", "pi_Web_1"), ("Web-1", "pi_Web_1_2")]);
+        let named: Vec<_> = formulas.factors.iter().map(|(word, own)| (own.component.as_str(), word)).collect();
+        assert_eq!(named, [("Web 1", "Web_1"), ("Web-1", "Web_1_2")]);
         assert!(formulas.product_form.unwrap().starts_with("pi_Web_1*pi_Web_1_2"));
     }
 }
