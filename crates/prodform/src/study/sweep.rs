@@ -13,6 +13,8 @@ use crate::{Model, Report, Settings, Verdict};
 
 /// The most numbers in the table.
 const MAX_CELLS: usize = 50_000_000;
+/// The most points that a thread takes at once.
+const MAX_BATCH: usize = 64;
 
 /// The result of [`Model::sweep`]. Its fields are the keys of its JSON form, and `Display` gives a table.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,7 +74,7 @@ impl Model {
         };
         let wanted = grid.kept.iter().flat_map(|list| listed(list).chain([list.as_str()])).collect();
         let (done, is_too_large) = (AtomicUsize::new(0), AtomicBool::new(false));
-        let batch = (points.len() / 64).clamp(1, 64);
+        let batch = (points.len() / 64).clamp(1, MAX_BATCH);
         let solve_batch = |number: usize| {
             let (mut table, first) = (Table::new(&wanted), points.start + number * batch);
             for point in (first..points.end.min(first + batch)).take_while(|_| !is_too_large.load(Ordering::Relaxed)) {
@@ -84,7 +86,10 @@ impl Model {
             }
             table.finish()
         };
-        let batches = map_all(0..points.len().div_ceil(batch), points.len() > 1, solve_batch);
+        // The first points of a long sweep may show the table to be too large, before a thread starts on a costly one.
+        let alone = usize::from(batch == MAX_BATCH);
+        let mut batches = map_all(0..alone, false, solve_batch);
+        batches.extend(map_all(alone..points.len().div_ceil(batch), points.len() > 1, solve_batch));
         if is_too_large.into_inner() {
             let message = format!("the table would have more than {MAX_CELLS} numbers; use fewer points or measures");
             return Err(Error::new(ErrorKind::Limit, message));
