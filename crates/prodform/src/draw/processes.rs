@@ -27,8 +27,8 @@ pub fn draw(sketch: &mut Sketch) -> Result<(), ModelError> {
             origins[then.index()].1.insert(rule.action);
         }
     }
-    for (action, (is_timed, causes)) in model.action_ids().zip(origins) {
-        let members = members(model, action);
+    for action in model.action_ids() {
+        let (members, (is_timed, causes)) = (members(model, action), std::mem::take(&mut origins[action.index()]));
         if members.len() < 2 {
             continue;
         }

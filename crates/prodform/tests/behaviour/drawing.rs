@@ -203,3 +203,11 @@ fn the_command_chooses_the_format() {
     let (status, _, error) = run(&["draw", "examples/tandem.pf", &format!("{path}.png")], "");
     assert!(status == 2 && error.contains("--to"), "{error}");
 }
+
+#[test]
+fn an_action_outside_the_system_does_not_change_the_arrows() {
+    let system = "P = (a, 1).P\nQ = (a -> b, infinity).Q\nR = (b, infinity).R\nP with Q with R over {a, b}";
+    let plain = statements(&draw(system, None));
+    assert_eq!(plain.iter().filter(|line| line.contains(" -> ")).count(), 2, "{plain:?}");
+    assert_eq!(statements(&draw(&format!("X = (unused, infinity).X\n{system}"), None)), plain);
+}
