@@ -200,8 +200,7 @@ impl Solved {
 /// Writes each rate as a multiple of a quantity that its sender's rates share, and gives those their equations.
 /// A rate that shares with no other is its own quantity.
 fn reduce(workspace: &Workspace, rates: &[RateEquation]) -> (Vec<(Var, Formula)>, Vec<Equation>) {
-    let shared: Vec<Formula> =
-        rates.iter().map(|rate| rate.1.part(|factor| !workspace.unknowns_in(factor).is_empty())).collect();
+    let shared: Vec<Formula> = rates.iter().map(|rate| rate.1.part(|factor| !workspace.is_closed(factor))).collect();
     let mut groups: FxHashMap<(&str, &Formula), (usize, Option<Var>)> = FxHashMap::default();
     rates.iter().zip(&shared).for_each(|(rate, shared)| groups.entry((rate.2, shared)).or_default().0 += 1);
     let (mut multiples, mut equations) = (Vec::new(), Vec::new());

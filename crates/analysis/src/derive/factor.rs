@@ -191,7 +191,7 @@ impl Writer<'_, '_, '_> {
         let value = self.solved(ratio);
         let is_named = value == *ratio && ratio.length() == 1;
         let symbol = match ratio.vars().first() {
-            Some(&var) if ratio.length() == 1 && !workspace.unknowns_in(ratio).is_empty() => var,
+            Some(&var) if ratio.length() == 1 && !workspace.is_closed(ratio) => var,
             _ => workspace.fresh(&format!("rho_{}", self.part.system.setting.name(self.at))),
         };
         if !(is_named && Formula::var(symbol) == *ratio) {

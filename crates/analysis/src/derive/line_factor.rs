@@ -156,7 +156,7 @@ impl LineFactor {
     fn name_ratio(&mut self, workspace: &Workspace, stretch: &mut Stretch, component: &str) {
         let varying = stretch.ratio.part(|factor| workspace.algebra.depends_on_level(factor));
         let fixed = &stretch.ratio / &varying;
-        if fixed.length() <= 1 && workspace.unknowns_in(&fixed).is_empty() {
+        if fixed.length() <= 1 && workspace.is_closed(&fixed) {
             return;
         }
         let multiple = self

@@ -202,7 +202,7 @@ fn constrain(
         let reduced = workspace.attempt(|| Some(simplifier.reduced(condition, pivots)))?;
         let mut options = simplifier.pivots(&reduced);
         options.retain(|(var, value)| {
-            workspace.is_parameter(*var) && workspace.unknowns_in(value).is_empty() && value.length() <= MAX_LENGTH
+            workspace.is_parameter(*var) && workspace.is_closed(value) && value.length() <= MAX_LENGTH
         });
         let change = |(var, value): &(Var, Formula)| (own_value(value) / value_of(workspace, None, *var)).ln().abs();
         options.retain(|option| {

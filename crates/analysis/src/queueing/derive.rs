@@ -1,5 +1,6 @@
 //! The BCMP product form in symbols.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use num_traits::{One, Zero};
@@ -39,6 +40,8 @@ struct Deriver<'a> {
     network: &'a Network,
     traffic: &'a Traffic<Formula>,
     printer: Printer<'a>,
+    /// The parameters that have stayed symbols.
+    symbols: BTreeSet<Name>,
     found: NetworkFormulas,
     violations: Vec<Finding>,
 }
@@ -67,6 +70,7 @@ pub fn derive(
         network,
         traffic: &traffic,
         printer: Printer::new(&algebra.symbols),
+        symbols: algebra.symbolic_parameters().into_iter().map(|(name, _)| name).collect(),
         found,
         violations: Vec::new(),
     };
@@ -199,9 +203,8 @@ impl Deriver<'_> {
     /// into ranges of the number of jobs.
     fn speed(&self, jobs: Name, speed: Expr) -> Option<(String, String)> {
         let (algebra, mut is_plain) = (self.algebra, true);
-        let symbols = algebra.symbolic_parameters();
         algebra.instance.model.exprs.walk(speed, &mut |_, node| match node {
-            Node::Name(name) => is_plain &= name == jobs || symbols.iter().any(|own| own.0 == name),
+            Node::Name(name) => is_plain &= name == jobs || self.symbols.contains(&name),
             Node::Call(name, _) => is_plain &= !algebra.instance.model.functions.contains_key(&name),
             _ => {}
         });

@@ -153,9 +153,7 @@ impl Writer<'_, '_> {
     fn finish(mut self) -> String {
         let (workspace, model) = (self.workspace, self.workspace.model());
         let mut derived = Vec::new();
-        for var in
-            self.text.used.clone().into_iter().filter(|&var| !workspace.unknowns_in(&Formula::var(var)).is_empty())
-        {
+        for var in self.text.used.clone().into_iter().filter(|&var| !workspace.is_closed(&Formula::var(var))) {
             let closed = self
                 .text
                 .formulas
