@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use multiversion::multiversion;
+
 use crate::krylov::{add_multiple, dot};
 use crate::sparse::Sparse;
 
@@ -80,15 +82,11 @@ impl Matrix {
             terms.clear();
             let weights = self.row(i).iter().enumerate().filter(|(_, weight)| **weight != 0.0);
             terms.extend(weights.filter_map(|(k, &weight)| Some((weight, other.row(k), spans[k]?))));
-            // Adding four rows at once saves most of the loads and stores of the sum.
             let (groups, rest) = terms.as_chunks::<4>();
             for group in groups {
                 let (from, to) =
                     group.iter().fold((self.size, 0), |all, (.., own)| (all.0.min(own.0), all.1.max(own.1)));
-                let [(p, a), (q, b), (r, c), (s, d)] = group.map(|(weight, row, _)| (weight, &row[from..to]));
-                for ((((sum, a), b), c), d) in sum[from..to].iter_mut().zip(a).zip(b).zip(c).zip(d) {
-                    *sum += (p * a + q * b) + (r * c + s * d);
-                }
+                add_four_multiples(&mut sum[from..to], group.map(|(weight, row, _)| (weight, &row[from..to])));
             }
             rest.iter().for_each(|&(weight, row, (from, to))| add_multiple(&mut sum[from..to], weight, &row[from..to]));
         }
@@ -141,6 +139,14 @@ impl Matrix {
     /// Solves `self x = right`.
     pub fn solve_vector(&self, right: &[f64]) -> Option<Vec<f64>> {
         Some(self.inverse()?.before(right))
+    }
+}
+
+/// Adding four rows at once saves most of the loads and stores of the sum.
+#[multiversion(targets("x86_64+avx2"))]
+fn add_four_multiples(sum: &mut [f64], [(p, a), (q, b), (r, c), (s, d)]: [(f64, &[f64]); 4]) {
+    for ((((sum, a), b), c), d) in sum.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+        *sum += (p * a + q * b) + (r * c + s * d);
     }
 }
 

@@ -1,5 +1,7 @@
 //! Buzen's convolution: the normalising constant at every combination of populations. Nothing is subtracted.
 
+use multiversion::multiversion;
+
 use super::lattice::{Axis, Lattice};
 use super::{Centre, Number, Speeds};
 
@@ -63,6 +65,7 @@ impl Convolution<'_> {
 }
 
 /// Solves `table[n] += sum(times[r] * table[n - 1 job of r])`, a whole layer of the last axis at a time.
+#[multiversion(targets("x86_64+avx2"))]
 fn add_fixed<T: Number>(table: &mut [T], axes: &[Axis], times: &[f64]) {
     match axes {
         [] => {}
@@ -79,20 +82,24 @@ fn add_fixed<T: Number>(table: &mut [T], axes: &[Axis], times: &[f64]) {
     }
 }
 
-/// Both axes in one loop, since rows may be too short to pay for two.
-#[inline]
+/// Both axes and two rows in one loop, since rows may be too short to pay for more.
+#[inline(always)]
 fn add_to_plane<T: Number>(plane: &mut [T], width: usize, along: f64, across: f64) {
     let (mut below, mut rest) = plane.split_at_mut(width);
     add_to_row(below, [along]);
-    let (along, across) = (T::from(along), T::from(across));
-    while let Some((row, later)) = rest.split_at_mut_checked(width) {
-        let mut previous = T::zero();
-        for (own, &other) in row.iter_mut().zip(&*below) {
-            *own = *own + other * across + previous * along;
-            previous = *own;
+    while rest.len() >= 2 * width {
+        let (first, later) = rest.split_at_mut(width);
+        let (second, later) = later.split_at_mut(width);
+        let (along, across, mut previous) = (T::from(along), T::from(across), [T::zero(); 2]);
+        for ((first, second), &other) in first.iter_mut().zip(&mut *second).zip(&*below) {
+            *first = *first + other * across + previous[0] * along;
+            *second = *second + *first * across + previous[1] * along;
+            previous = [*first, *second];
         }
-        (below, rest) = (row, later);
+        (below, rest) = (second, later);
     }
+    add_multiple(rest, across, below);
+    add_to_row(rest, [along]);
 }
 
 #[inline]
@@ -122,7 +129,7 @@ fn add_one_job<T: Number>(table: &mut [T], before: &[T], axes: &[Axis], times: &
     }
 }
 
-#[inline]
+#[inline(always)]
 fn add_multiple<T: Number>(target: &mut [T], factor: f64, source: &[T]) {
     let factor = T::from(factor);
     target.iter_mut().zip(source).for_each(|(own, &other)| *own = *own + other * factor);

@@ -8,6 +8,7 @@ mod lattice;
 mod marginals;
 mod mva;
 mod queue;
+mod sums;
 
 pub use approximate::approximate;
 use convolution::Convolution;
@@ -175,7 +176,9 @@ fn by<S>(
     let attempt = |attempt: &Attempt| match attempt {
         Attempt::FloatConvolution => {
             let floats: Vec<f64> = has_few_orders.then(|| network.constants())?;
-            floats.iter().all(|g| FLOAT_RANGE.contains(g)).then(|| conclude(Method::Convolution, &floats, &marginals))
+            // Without an early exit, the test takes a vector at a time.
+            let fit = floats.iter().fold(true, |fit, &g| fit & (FLOAT_RANGE.start <= g) & (g < FLOAT_RANGE.end));
+            fit.then(|| conclude(Method::Convolution, &floats, &marginals))
         }
         Attempt::Mva => {
             let constants = mva::constants(&lattice, &centres)?;
@@ -223,7 +226,7 @@ mod tests {
     #[test]
     fn mva_and_convolution_agree_and_the_bounds_hold() {
         let mut rng = fastrand::Rng::with_seed(5);
-        for _ in 0..200 {
+        for case in 0..200 {
             let populations: Vec<usize> = (0..rng.usize(1..4)).map(|_| rng.usize(0..12)).collect();
             let mut centre = |at: usize| Centre {
                 demands: populations
@@ -232,7 +235,7 @@ mod tests {
                     .collect(),
                 speeds: if at % 3 == 2 { Speeds::Delay } else { Speeds::Table(vec![0.5 + rng.f64()]) },
             };
-            let centres: Vec<Centre> = (0..6).map(&mut centre).collect();
+            let centres: Vec<Centre> = (0..[6, 15, 21][case % 3]).map(&mut centre).collect();
             let flatten = |_, means: Vec<f64>, probabilities: &[f64]| [&means[..], probabilities].concat();
             let [mva, convolution, floats] = [&[Attempt::Mva][..], &[], &[Attempt::FloatConvolution]]
                 .map(|attempts| by(attempts, &populations, &centres, 50, &flatten));
