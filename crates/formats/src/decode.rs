@@ -24,11 +24,10 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, ModelError> {
         ),
     }
     .ok_or_else(not_text)?;
-    if text.bytes().take(4096).any(is_control) {
+    if has_any(&text.as_bytes()[..text.len().min(4096)], is_control) {
         return Err(not_text());
     }
-    // Without an early exit, the search takes a vector of bytes at a time.
-    if text.bytes().fold(false, |found, byte| found | (byte == b'\r')) {
+    if has_any(text.as_bytes(), |byte| byte == b'\r') {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     Ok(text)
@@ -37,11 +36,16 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, ModelError> {
 /// Judges the start of a file: no encoding of text has eight zero bytes in a row.
 pub fn may_be_text(start: &[u8]) -> bool {
     let is_wide = matches!(start, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [0, ..] | [_, 0, ..]);
-    !start.windows(8).any(|bytes| bytes == [0; 8]) && (is_wide || !start.iter().copied().any(is_control))
+    if is_wide { !start.windows(8).any(|bytes| bytes == [0; 8]) } else { !has_any(start, is_control) }
+}
+
+/// Without an early exit, the search takes a vector of bytes at a time.
+fn has_any(bytes: &[u8], is_wanted: impl Fn(u8) -> bool) -> bool {
+    bytes.iter().fold(false, |found, &byte| found | is_wanted(byte))
 }
 
 fn is_control(byte: u8) -> bool {
-    matches!(byte, 0..=8 | 14..=25 | 28..=31)
+    (byte <= 8) | (14..=25).contains(&byte) | (28..=31).contains(&byte)
 }
 
 fn not_text() -> ModelError {
