@@ -59,6 +59,12 @@ impl Rational {
         })
     }
 
+    /// The short cut for whole numbers, such as indices.
+    #[inline]
+    fn in_words(&self, other: &Self, operation: impl Fn(i64, i64) -> Option<i64>) -> Option<Self> {
+        operation(self.to_i64()?, other.to_i64()?).map(Self::from)
+    }
+
     fn parts(&self) -> (BigInt, BigInt) {
         self.to_big().into_raw()
     }
@@ -71,9 +77,11 @@ impl Rational {
     }
 
     /// `mantissa * 10^exponent`.
+    #[inline]
     pub fn decimal(mantissa: i64, exponent: i16) -> Self {
         match exponent {
-            0..=18 => Self::reduced(i128::from(mantissa) * 10i128.pow(exponent as u32), 1),
+            0 => mantissa.into(),
+            1..=18 => Self::reduced(i128::from(mantissa) * 10i128.pow(exponent as u32), 1),
             -38..0 => Self::reduced(mantissa.into(), 10i128.pow(exponent.unsigned_abs().into())),
             _ => Self::scaled(mantissa.into(), exponent.into()),
         }
@@ -116,6 +124,7 @@ impl Rational {
         }
     }
 
+    #[inline]
     pub fn to_i64(&self) -> Option<i64> {
         match self.0 {
             Repr::Small(n, 1) => Some(n),
@@ -169,6 +178,7 @@ impl Rational {
     }
 
     /// The length of the numerator or the denominator, whichever is longer.
+    #[inline]
     pub fn bits(&self) -> u64 {
         match &self.0 {
             Repr::Small(n, d) => (64 - (n.abs() | d).leading_zeros()).into(),
@@ -189,6 +199,12 @@ impl Rational {
         }
     }
 
+    /// What is left after floored division, so it has the sign of the divisor. `None` if that is zero.
+    pub fn checked_mod(&self, divisor: &Self) -> Option<Self> {
+        self.in_words(divisor, |a, b| (b != 0).then(|| a.mod_floor(&b)))
+            .or_else(|| Some(self - &(divisor * &self.checked_div(divisor)?.floor())))
+    }
+
     /// `None` for a negative power of zero, and for a result beyond [`Self::MAX_BITS`].
     pub fn checked_pow(&self, exponent: i64) -> Option<Self> {
         if exponent == 0 {
@@ -199,6 +215,9 @@ impl Rational {
         }
         if self.bits() == 1 || exponent == 1 {
             return Some(if exponent % 2 == 0 { Self::ONE } else { self.clone() });
+        }
+        if let Some(power) = self.in_words(&exponent.into(), |base, times| base.checked_pow(times.try_into().ok()?)) {
+            return Some(power);
         }
         let affordable = (self.bits() - 1).saturating_mul(exponent.unsigned_abs()) <= Self::MAX_BITS;
         affordable.then(|| Self::from_big(self.to_big().pow(exponent as i32)))
@@ -258,14 +277,18 @@ fn euclid(a: &BigInt, b: &BigInt) -> BigInt {
 }
 
 impl From<i64> for Rational {
+    #[inline]
     fn from(value: i64) -> Self {
-        Self::reduced(value.into(), 1)
+        if value == i64::MIN { Self::reduced(value.into(), 1) } else { Self(Repr::Small(value, 1)) }
     }
 }
 
 impl Add for &Rational {
     type Output = Rational;
     fn add(self, other: Self) -> Rational {
+        if let Some(sum) = self.in_words(other, i64::checked_add) {
+            return sum;
+        }
         match (&self.0, &other.0) {
             (&Repr::Small(a, b), &Repr::Small(c, d)) => {
                 let [a, b, c, d] = [a, b, c, d].map(i128::from);
@@ -282,6 +305,9 @@ impl Add for &Rational {
 impl Mul for &Rational {
     type Output = Rational;
     fn mul(self, other: Self) -> Rational {
+        if let Some(product) = self.in_words(other, i64::checked_mul) {
+            return product;
+        }
         match (&self.0, &other.0) {
             (&Repr::Small(a, b), &Repr::Small(c, d)) => {
                 let [a, b, c, d] = [a, b, c, d].map(i128::from);
@@ -355,6 +381,17 @@ mod tests {
         let square = &large * &large;
         assert_eq!(square.checked_div(&large), Some(large.clone()));
         assert_eq!(square.exact_sqrt(), Some(large));
+    }
+
+    #[test]
+    fn whole_numbers_in_words_behave_like_long_ones() {
+        let numbers = [i64::MIN, i64::MIN + 1, -(1 << 32), -7, -2, -1, 0, 1, 3, 1 << 31, 1 << 62, i64::MAX];
+        for (a, b) in numbers.into_iter().flat_map(|a| numbers.map(|b| (Rational::from(a), Rational::from(b)))) {
+            let (x, y) = (a.to_big(), b.to_big());
+            assert_eq!([&a + &b, &a * &b], [&x + &y, &x * &y].map(Rational::from_big));
+            assert_eq!(a.checked_mod(&b), (!b.is_zero()).then(|| Rational::from_big(&x - &y * (&x / &y).floor())));
+            assert_eq!(a.checked_pow(21), Some(Rational::from_big(x.pow(21))));
+        }
     }
 
     #[test]

@@ -93,8 +93,10 @@ pub trait Domain {
 pub fn evaluate<D: Domain + ?Sized>(domain: &D, expr: Expr, scope: &[(Name, D::Value)]) -> Result<D::Value, Fault> {
     let (exprs, functions) = domain.definitions();
     let value = |expr| evaluate(domain, expr, scope);
-    let values =
-        |list: List| exprs.items(list).iter().map(|&item| value(item)).collect::<Result<SmallVec<[_; 3]>, _>>();
+    let values = |list: List| {
+        let mut values = SmallVec::<[_; 3]>::new();
+        exprs.items(list).iter().try_for_each(|&item| value(item).map(|own| values.push(own))).map(|()| values)
+    };
     let whole = |number: i64| domain.number(number.into());
     match exprs.node(expr) {
         Node::Decimal(..) | Node::LongNumber(_) => exprs.literal(expr).map(|n| domain.number(n)).ok_or(Fault::NotReal),
@@ -102,7 +104,10 @@ pub fn evaluate<D: Domain + ?Sized>(domain: &D, expr: Expr, scope: &[(Name, D::V
             Some((_, value)) => Ok(value.clone()),
             None => domain.parameter(name),
         },
-        Node::Sum(list) => domain.sum(&values(list)?),
+        Node::Sum(list) => match *exprs.items(list) {
+            [a, b] => domain.sum(&[value(a)?, value(b)?]),
+            _ => domain.sum(&values(list)?),
+        },
         Node::Product(list) => values(list)?.iter().try_fold(whole(1), |product, next| domain.product(&product, next)),
         Node::Negative(inner) => domain.product(&value(inner)?, &whole(-1)),
         Node::Reciprocal(inner) => domain.power(&value(inner)?, &whole(-1)),
@@ -142,6 +147,7 @@ pub struct Exact<'a> {
     pub measured: Option<&'a FxHashMap<Expr, Rational>>,
 }
 
+#[inline]
 fn affordable(value: Rational) -> Result<Rational, Fault> {
     if value.bits() <= 2 * Rational::MAX_BITS { Ok(value) } else { Err(Fault::TooLarge) }
 }
@@ -187,7 +193,7 @@ impl Domain for Exact<'_> {
         match (function, arguments) {
             (Builtin::Abs, [a]) => Ok(a.abs()),
             (Builtin::Floor, [a]) => Ok(a.floor()),
-            (Builtin::Mod, [a, b]) => Ok(a - &(b * &a.checked_div(b).ok_or(Fault::DivisionByZero)?.floor())),
+            (Builtin::Mod, [a, b]) => a.checked_mod(b).ok_or(Fault::DivisionByZero),
             (Builtin::Sqrt, [a]) => a.exact_sqrt().map_or_else(|| irrational::power(a, 0.5), Ok),
             (Builtin::Exp, [a]) => irrational::exp(a.to_f64()),
             (Builtin::Log, [a]) if a.sign().is_gt() => irrational::log(a),

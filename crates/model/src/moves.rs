@@ -14,10 +14,18 @@ use crate::names::{ComponentId, Name, ProcessId};
 
 const MAX_FREE_VALUES: i64 = 100_000;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct State {
     pub process: ProcessId,
     pub indices: SmallVec<[i64; 2]>,
+}
+
+/// A derived one would copy the indices one by one.
+impl Clone for State {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { process: self.process, indices: SmallVec::from_slice(&self.indices) }
+    }
 }
 
 impl State {
@@ -127,19 +135,29 @@ impl<'a> Instance<'a> {
         state: &State,
         rate: impl Fn(&Rule, &[(Name, Rational)]) -> Result<Option<R>, ModelError>,
     ) -> Result<Vec<Move<'a, R>>, ModelError> {
-        let (model, exact) = (self.model, self.exact());
-        let indices: SmallVec<[Rational; 2]> = state.indices.iter().map(|&index| index.into()).collect();
         let mut moves = Vec::new();
+        self.for_each_move(state, rate, |own| moves.push(own)).map(|()| moves)
+    }
+
+    /// The same, one at a time.
+    pub fn for_each_move<R>(
+        &self,
+        state: &State,
+        rate: impl Fn(&Rule, &[(Name, Rational)]) -> Result<Option<R>, ModelError>,
+        mut visit: impl FnMut(Move<'a, R>),
+    ) -> Result<(), ModelError> {
+        let (model, exact) = (self.model, self.exact());
+        let indices: SmallVec<[Rational; 4]> = state.indices.iter().map(|&index| index.into()).collect();
         for rule in model.candidates(state) {
             let (step, located) = (model.step(rule), |fault: Fault| fault.at(rule.span, &model.names));
-            let Some(scope) = model.bind(&exact, rule, &indices).map_err(located)? else { continue };
+            let Some(mut scope) = model.bind(&exact, rule, &indices).map_err(located)? else { continue };
             let mut add = |scope: &[(Name, Rational)], range: Option<_>| -> Result<(), ModelError> {
                 if let Some(rate) = rate(rule, scope)? {
                     let target = match range {
                         Some(range) => Target::Equilibrium(rule.target, range),
                         None => Target::State(self.target(rule, state, scope)?),
                     };
-                    moves.push(Move { rule, rate, target });
+                    visit(Move { rule, rate, target });
                 }
                 Ok(())
             };
@@ -158,13 +176,15 @@ impl<'a> Instance<'a> {
                     let help = format!("bound it to at most {MAX_FREE_VALUES} in the guard, or weigh it by `pi`");
                     return Err(ErrorKind::Limit.at(rule.span, message).help(help));
                 } else {
-                    range
-                        .into_iter()
-                        .try_for_each(|value| add(&[&scope[..], &[(free, value.into())]].concat(), None))?;
+                    for value in range {
+                        scope.push((free, value.into()));
+                        add(&scope, None)?;
+                        scope.pop();
+                    }
                 }
             }
         }
-        Ok(moves)
+        Ok(())
     }
 
     /// Whether a condition about one component holds in this state of it.
@@ -206,6 +226,10 @@ impl<'a> Instance<'a> {
                 kind.at(span, message).help("an index must be a whole number of size below 1e18")
             })
         };
-        Ok(State { process, indices: self.model.exprs.items(list).iter().map(index).collect::<Result<_, _>>()? })
+        let mut indices = SmallVec::with_capacity(list.len());
+        for expr in self.model.exprs.items(list) {
+            indices.push(index(expr)?);
+        }
+        Ok(State { process, indices })
     }
 }

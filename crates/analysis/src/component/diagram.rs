@@ -124,6 +124,11 @@ impl<'a, S: Scalar> Diagram<'a, S> {
     /// Adds a node whose transitions are those pushed since the last one.
     pub fn end_node(&mut self, state: State) {
         self.nodes.push(state);
+        self.end_row();
+    }
+
+    /// The same for a node whose state is added later.
+    pub(super) fn end_row(&mut self) {
         self.ends.push(self.transitions.len() as u32);
     }
 

@@ -1,8 +1,10 @@
 //! Builds the diagram of a component by visiting its states.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
-use prodform_model::{ComponentId, Rule, State, Target};
+use prodform_chain::Numbering;
+use prodform_model::{ComponentId, Model, Move, ProcessId, Rule, State, Target};
 use rustc_hash::FxHashMap;
 
 use super::Trouble;
@@ -114,9 +116,8 @@ impl<'a> Builder<'a> {
     ) -> Result<Exploration<'a, S>, Trouble> {
         let instance = self.algebra.instance;
         let mut diagram = Diagram::empty(instance.model, component, Kind::Finite);
-        let (mut states, mut ids) = (vec![initial.clone()], FxHashMap::from_iter([(initial.clone(), 0u32)]));
-        let (mut rows, mut resets, mut escapes) = (Vec::new(), Vec::new(), BTreeSet::new());
-        let mut transitions = 0;
+        let (mut numbering, mut resets, mut escapes) = (Numbering::default(), Vec::new(), BTreeSet::new());
+        let mut from = numbering.number(initial);
         // A batch of any size often has one rate.
         let batches = instance.model.rules_of(component).filter(|rule| instance.model.step(rule).free.is_some());
         let constant = |rule| Some((std::ptr::from_ref(rule), S::rate(self.algebra, rule, &[]).ok()?));
@@ -125,58 +126,90 @@ impl<'a> Builder<'a> {
             Some(rate) => Ok(rate.clone()),
             None => S::rate(self.algebra, rule, scope),
         };
-        while let Some(state) = states.get(rows.len()) {
-            let (from, mut row) = (rows.len() as u32, Vec::new());
-            for step in instance.moves_with(state, rate)? {
-                let (label, coefficient) = (diagram.label(step.rule), Coefficient::Constant(step.rate));
+        while let Some(state) = numbering.states().get(from as usize).cloned() {
+            instance.for_each_move(&state, rate, |Move { rule, rate, target }| {
+                let (label, coefficient) = (diagram.label(rule), Coefficient::Constant(rate));
                 let mut transition =
                     Transition { label, to: from, step: 0, outside: false, resets: false, coefficient };
-                let target = match step.target {
+                let target = match target {
                     Target::State(target) => target,
                     Target::Equilibrium(process, range) => {
-                        resets.push((rows.len(), process, range, Transition { resets: true, ..transition }));
-                        continue;
+                        return resets.push(Reset {
+                            process,
+                            range,
+                            transition: Transition { resets: true, ..transition },
+                        });
                     }
                 };
-                let target = bounds(&target).map_or(Some(target.clone()), |(position, stand_in)| {
-                    escapes.insert((position, target.index(position) > 0));
-                    transition.outside = true;
-                    stand_in
-                });
-                if let Some(target) = target {
-                    transition.to = *ids.entry(target).or_insert_with_key(|target| {
-                        states.push(target.clone());
-                        states.len() as u32 - 1
-                    });
+                match bounds(&target) {
+                    None => transition.to = numbering.number(&target),
+                    Some((position, stand_in)) => {
+                        escapes.insert((position, target.index(position) > 0));
+                        (transition.outside, transition.to) =
+                            (true, stand_in.map_or(from, |own| numbering.number(&own)));
+                    }
                 }
-                row.push(transition);
-            }
-            transitions += row.len();
-            rows.push(row);
-            let max_moves = MOVES_PER_STATE * limit.max(100_000);
-            if states.len() > limit || transitions + resets.len() * states.len() > max_moves {
-                let excess =
-                    if states.len() > limit { format!("{limit} states") } else { format!("{max_moves} moves") };
-                let message = format!("{} alone has more than {excess} to visit", name(instance.model, component));
-                let why = |message| finding::Kind::TooLarge.about(component, message);
-                return Err(match states.len() > self.max_states && diagram.is_alone(instance.model) {
-                    true => Trouble::Overwhelming(why(message + "; `--max-states` raises the limit of `solve`")),
-                    false => why(message).into(),
-                });
-            }
+                diagram.transitions.push(transition);
+            })?;
+            diagram.end_row();
+            from += 1;
+            let states = numbering.states().len();
+            self.check_size(&diagram, states, diagram.transitions.len() + resets.len() * states, limit)?;
         }
-        let ends = resets.iter().flat_map(|(_, _, range, _)| [*range.start(), *range.end()]);
+        diagram.nodes = numbering.into_states();
+        let ends = resets.iter().flat_map(|reset| [*reset.range.start(), *reset.range.end()]);
         let reset_extent = ends.filter(|end| end.abs() < prodform_algebra::FAR).max().unwrap_or(0);
-        for (from, process, range, transition) in resets {
-            let targets = (0..).zip(&states).filter(|(_, s)| s.process == process && range.contains(&s.index(0)));
-            rows[from].extend(targets.map(|(to, _)| Transition { to, ..transition.clone() }));
+        if !resets.is_empty() {
+            diagram = with_resets(instance.model, &diagram, &resets);
         }
-        diagram.transitions.reserve_exact(rows.iter().map(Vec::len).sum());
-        for (state, mut row) in states.into_iter().zip(rows) {
-            normalise_weights(&mut row, constant_shares);
-            diagram.transitions.append(&mut row);
-            diagram.end_node(state);
+        for node in 0..diagram.nodes.len() {
+            let own = diagram.range(node);
+            normalise_weights(&mut diagram.transitions[own], constant_shares);
         }
+        diagram.transitions.shrink_to_fit();
         Ok(Exploration { diagram, escapes, reset_extent })
     }
+
+    fn check_size<S: Scalar>(
+        &self,
+        diagram: &Diagram<S>,
+        states: usize,
+        moves: usize,
+        limit: usize,
+    ) -> Result<(), Trouble> {
+        let (model, max_moves) = (self.algebra.instance.model, MOVES_PER_STATE * limit.max(100_000));
+        if states <= limit && moves <= max_moves {
+            return Ok(());
+        }
+        let excess = if states > limit { format!("{limit} states") } else { format!("{max_moves} moves") };
+        let message = format!("{} alone has more than {excess} to visit", name(model, diagram.component));
+        let why = |message| finding::Kind::TooLarge.about(diagram.component, message);
+        Err(match states > self.max_states && diagram.is_alone(model) {
+            true => Trouble::Overwhelming(why(message + "; `--max-states` raises the limit of `solve`")),
+            false => why(message).into(),
+        })
+    }
+}
+
+/// A move to all states of a process with an index in a range. Until they are known, it leads to its own source.
+struct Reset<'a, S> {
+    process: ProcessId,
+    range: RangeInclusive<i64>,
+    transition: Transition<'a, S>,
+}
+
+/// The resets must be in the order of their sources.
+fn with_resets<'a, S: Scalar>(model: &Model, plain: &Diagram<'a, S>, resets: &[Reset<'a, S>]) -> Diagram<'a, S> {
+    let (mut diagram, mut resets) = (Diagram::empty(model, plain.component, plain.kind), resets.iter().peekable());
+    for (node, state) in plain.nodes.iter().enumerate() {
+        diagram.transitions.extend_from_slice(plain.from(node));
+        while let Some(Reset { process, range, transition }) = resets.next_if(|own| own.transition.to as usize == node)
+        {
+            let targets =
+                (0..).zip(&plain.nodes).filter(|(_, to)| to.process == *process && range.contains(&to.index(0)));
+            diagram.transitions.extend(targets.map(|(to, _)| Transition { to, ..transition.clone() }));
+        }
+        diagram.end_node(state.clone());
+    }
+    diagram
 }
