@@ -1,5 +1,7 @@
 //! Breadth-first search for the reachable joint states.
 
+use std::ops::Range;
+
 use prodform_model::ActionId;
 use prodform_numeric::{Progress, Reporter, Sparse, Wide};
 use rustc_hash::FxHashMap;
@@ -13,6 +15,7 @@ use crate::scout;
 const MAX_STORED_LOCALS: usize = 100_000_000;
 /// Progress is reported after every so many states.
 const REPORT_INTERVAL: usize = 1024;
+const MAX_WAITING: usize = 32;
 
 /// The reachable states, nearest first, with their transitions.
 pub struct Space {
@@ -25,6 +28,33 @@ pub struct Space {
     is_plain: Vec<bool>,
     /// For each state, how often each action occurs in the transitions that are not plain.
     other_counts: Sparse<f64>,
+}
+
+/// Transitions out of one state whose targets are still to be looked up, which is quicker for several together.
+#[derive(Default)]
+struct Waiting {
+    changes: Vec<(u32, u32)>,
+    /// Each with its part of the changes, and its rate.
+    transitions: Vec<(Range<usize>, f64)>,
+}
+
+impl Waiting {
+    /// Tells whether it is time to enter them.
+    #[inline]
+    fn add(&mut self, transition: &Transition) -> bool {
+        let start = self.changes.len();
+        self.changes.extend(transition.changes.iter().copied());
+        self.transitions.push((start..self.changes.len(), transition.rate));
+        self.transitions.len() == MAX_WAITING
+    }
+
+    /// Passes on the number of each target, with the rate.
+    fn enter(&mut self, states: &mut StateSet, from: usize, mut found: impl FnMut(usize, f64)) {
+        let changes = |part: &Range<usize>| self.changes[part.clone()].iter().copied();
+        states.prefetch(from, self.transitions.iter().map(|(part, _)| changes(part)));
+        self.transitions.drain(..).for_each(|(part, rate)| found(states.after(from, changes(&part)), rate));
+        self.changes.clear();
+    }
 }
 
 /// The most states that a search may list.
@@ -55,7 +85,7 @@ impl Space {
         let (rates, actions, is_plain, other_counts) = Default::default();
         let mut space = Self { states: StateSet::new(&source), rates, actions, is_plain, other_counts };
         other_starts.iter().for_each(|changes| _ = space.states.after(0, changes.iter().copied()));
-        let (mut counts, mut reporter, mut has_scouted) = (Vec::new(), None, false);
+        let (mut counts, mut waiting, mut reporter, mut has_scouted) = (Vec::new(), Waiting::default(), None, false);
         while space.rates.rows() < space.len() {
             let from = space.rates.rows();
             space.states.read(from, &mut source);
@@ -63,7 +93,9 @@ impl Space {
                 if space.len() > limit {
                     return;
                 }
-                space.rates.push(space.states.after(from, transition.changes.iter().copied()), transition.rate);
+                if waiting.add(transition) {
+                    waiting.enter(&mut space.states, from, |to, rate| space.rates.push(to, rate));
+                }
                 let is_plain = matches!(transition.counts[..], [(_, count)] if count == transition.rate);
                 space.actions.push(transition.counts[0].0);
                 space.is_plain.push(is_plain);
@@ -71,6 +103,7 @@ impl Space {
                     counts.extend_from_slice(&transition.counts);
                 }
             })?;
+            waiting.enter(&mut space.states, from, |to, rate| space.rates.push(to, rate));
             if space.len() > limit {
                 return Err(Obstacle::TooLarge(limit));
             }
@@ -98,15 +131,15 @@ impl Space {
 
     /// Whether a scout finds more than `limit` states.
     fn scout(&self, dynamics: &mut dyn Dynamics, limit: usize) -> bool {
-        let mut source = Vec::new();
+        let (mut source, mut waiting) = (Vec::new(), Waiting::default());
         scout::finds_too_many(&self.states, self.rates.rows(), limit, |states, from| {
             states.read(from, &mut source);
             let add = &mut |own: &Transition| {
-                if states.count() <= limit {
-                    states.after(from, own.changes.iter().copied());
+                if states.count() <= limit && waiting.add(own) {
+                    waiting.enter(states, from, |_, _| ());
                 }
             };
-            dynamics.transitions(&source, add).ok()
+            dynamics.transitions(&source, add).ok().map(|()| waiting.enter(states, from, |_, _| ()))
         })
     }
 

@@ -29,7 +29,7 @@ pub struct Firing<'a> {
 }
 
 impl Firing<'_> {
-    /// The places that change, with their new tokens. The transition must be enabled, and no place overflow.
+    /// The places that change, with their new tokens. The transition must be enabled. An overflow wraps round.
     pub(crate) fn changes(&self, marking: &[u32]) -> impl Iterator<Item = (u32, u32)> + Clone {
         self.effect.iter().map(|&(place, gain)| (place as u32, (i64::from(marking[place]) + gain) as u32))
     }

@@ -10,6 +10,7 @@ mod equilibrium;
 mod explore;
 mod export;
 mod firing;
+mod index;
 mod inflow;
 mod joint;
 mod local;

@@ -53,6 +53,7 @@ impl Graph {
             }
             self.markings.read(from, &mut marking);
             self.is_vanishing.push(game.enabled(&marking, &mut enabled)?);
+            self.markings.prefetch(from, enabled.iter().map(|own| game.firings[own.0].changes(&marking)));
             for &(at, rate) in &enabled {
                 game.check_room(&game.firings[at], &marking)?;
                 let id = self.markings.after(from, game.firings[at].changes(&marking));
@@ -82,6 +83,7 @@ impl Graph {
         scout::finds_too_many(&self.markings, self.rates.rows(), limit, |markings, from| {
             markings.read(from, &mut marking);
             game.enabled(&marking, &mut enabled).ok()?;
+            markings.prefetch(from, enabled.iter().map(|own| game.firings[own.0].changes(&marking)));
             for firing in enabled.iter().map(|own| &game.firings[own.0]) {
                 game.check_room(firing, &marking).ok()?;
                 if markings.after(from, firing.changes(&marking)) == limit {

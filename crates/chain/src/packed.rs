@@ -1,9 +1,9 @@
 //! A set of joint states, numbered as they are met and packed into as few bits as their parts have needed so far.
 
-use hashbrown::HashTable;
+use crate::index::{Index, hash};
 
-/// The number of recent entries that are kept apart, once a set is larger. They fit in the cache.
-const RECENT: usize = 1 << 15;
+/// The index of a smaller set stays in the cache.
+const CACHED: usize = 1 << 15;
 
 #[derive(Clone, Copy)]
 struct Field {
@@ -26,15 +26,6 @@ impl Field {
     }
 }
 
-/// Most lookups miss the cache, so an entry holds enough to spare a second miss on the state itself.
-#[derive(Clone, Copy)]
-#[repr(Rust, packed(4))]
-struct Entry {
-    /// It tells states of one word apart, and is a hash of longer ones.
-    key: u64,
-    id: u32,
-}
-
 #[derive(Clone)]
 pub struct StateSet {
     fields: Vec<Field>,
@@ -42,9 +33,7 @@ pub struct StateSet {
     stride: usize,
     words: Vec<u64>,
     count: usize,
-    index: HashTable<Entry>,
-    /// By hash, the entry that was last looked up. A breadth-first search mostly meets states that it has just met.
-    recent: Vec<Option<Entry>>,
+    index: Index,
     /// How many states have been moved to a wider layout, all times together.
     repacked: usize,
     candidate: Vec<u64>,
@@ -56,16 +45,7 @@ impl StateSet {
         let (fields, stride) = lay_out(initial.iter().map(|&value| mask_for(value)));
         let mut words = vec![0; stride];
         fields.iter().zip(initial).for_each(|(field, &value)| field.set(&mut words, value));
-        let mut set = Self {
-            fields,
-            stride,
-            words,
-            count: 1,
-            index: HashTable::new(),
-            recent: vec![],
-            repacked: 0,
-            candidate: vec![],
-        };
+        let mut set = Self { fields, stride, words, count: 1, index: Index::default(), repacked: 0, candidate: vec![] };
         set.reindex();
         set
     }
@@ -92,38 +72,36 @@ impl StateSet {
                 self.widen(position as usize, value);
             }
         }
-        let Self { fields, stride, words, count, index, recent, candidate, .. } = self;
+        let Self { fields, stride, words, count, index, candidate, .. } = self;
         let packed = |id: usize| &words[id * *stride..][..*stride];
         candidate.clear();
         candidate.extend(packed(from).iter().copied());
         changes.for_each(|(position, value)| fields[position as usize].set(candidate, value));
-        let key = key(candidate);
-        let is_same = |own: &Entry| own.key == key && (*stride == 1 || packed(own.id as usize) == &candidate[..]);
-        let slot = recent.get_mut((hash(key) >> 32) as usize % RECENT);
-        if let Some(Some(known)) = slot.as_deref()
-            && is_same(known)
-        {
-            return known.id as usize;
-        }
-        let entry =
-            *index.entry(hash(key), is_same, |own| hash(own.key)).or_insert(Entry { key, id: *count as u32 }).get();
-        slot.into_iter().for_each(|slot| *slot = Some(entry));
-        let id = entry.id as usize;
+        let id = index.find_or_add(key(candidate), |id| *stride == 1 || packed(id) == &candidate[..], *count);
         if id == *count {
             words.extend_from_slice(candidate);
             *count += 1;
-            if *count == RECENT {
-                recent.resize(RECENT, None);
-            }
         }
         id
+    }
+
+    /// Speeds up the calls of [`Self::after`] with these changes.
+    #[inline]
+    pub(crate) fn prefetch(&self, from: usize, moves: impl Iterator<Item = impl Iterator<Item = (u32, u32)>>) {
+        if self.stride == 1 && self.count > CACHED {
+            self.index.prefetch(moves.map(|changes| {
+                let mut state = [self.words[from]];
+                changes.for_each(|(position, value)| self.fields[position as usize].set(&mut state, value));
+                key(&state)
+            }));
+        }
     }
 
     /// Keeps only these states, numbered in the order given, and frees the index. None may be added afterwards.
     pub(crate) fn keep(&mut self, ids: &[u32]) {
         let packed = |&id: &u32| &self.words[id as usize * self.stride..][..self.stride];
         self.words = ids.iter().flat_map(packed).copied().collect();
-        (self.count, self.index, self.recent) = (ids.len(), HashTable::new(), Vec::new());
+        (self.count, self.index) = (ids.len(), Index::default());
     }
 
     #[cold]
@@ -145,10 +123,9 @@ impl StateSet {
     }
 
     fn reindex(&mut self) {
-        self.index.clear();
-        self.recent.fill(None);
-        for (key, id) in self.words.chunks_exact(self.stride).map(key).zip(0..) {
-            self.index.insert_unique(hash(key), Entry { key, id }, |own| hash(own.key));
+        self.index = Index::with_room(self.count);
+        for (id, key) in self.words.chunks_exact(self.stride).map(key).enumerate() {
+            self.index.find_or_add(key, |_| false, id);
         }
     }
 }
@@ -171,16 +148,10 @@ fn lay_out(masks: impl Iterator<Item = u32>) -> (Vec<Field>, usize) {
     (masks.map(place).collect(), word as usize + 1)
 }
 
+/// It tells states of one word apart, and is a hash of longer ones.
 #[inline]
 fn key(words: &[u64]) -> u64 {
     words[1..].iter().fold(words[0], |key, word| hash(key) ^ word)
-}
-
-/// A product carries bits only upwards, so its upper half is folded down.
-#[inline]
-fn hash(key: u64) -> u64 {
-    let product = u128::from(key ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
-    (product >> 64) as u64 ^ product as u64
 }
 
 #[cfg(test)]
@@ -209,7 +180,7 @@ mod tests {
 
     #[test]
     fn a_large_set_finds_its_states_again_after_widening() {
-        let (mut set, size) = (StateSet::new(&[0, 0]), 3 * super::RECENT);
+        let (mut set, size) = (StateSet::new(&[0, 0]), 3 * super::CACHED);
         for value in 1..size {
             assert_eq!(set.after(value - 1, [(0, value as u32)].into_iter()), value);
             assert_eq!(set.after(0, [(0, value as u32 / 2)].into_iter()), value / 2);
