@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use prodform_algebra::Rational;
-use prodform_model::{Assignment, ErrorKind, Exact, Expr, Fault, Name, Node, Span, evaluate};
+use prodform_model::{Assignment, ErrorKind, Exact, Expr, Fault, ModelError, Name, Node, Span, evaluate};
 
 use super::cursor::Cursor;
 use super::lexer::Kind;
@@ -12,36 +12,73 @@ use super::spelling::canonical;
 use super::{Parsed, Parser};
 
 const MAX_REPETITIONS: usize = 5_000_000;
+/// So many values take a moment to write out. Before more are, it pays to count those that lie ahead.
+const FIRST_FORECAST: usize = 50_000;
+/// What one name of a range is charged.
+pub const NAME_BYTES: usize = 8;
 
+#[derive(Clone)]
 pub struct Families<'a> {
     assignments: &'a [Assignment],
     bindings: Vec<(Cow<'a, str>, i64)>,
-    /// How many more times the text being read is sure to be read.
-    returns: usize,
     /// By name: the definitions read so far, and the values that subscripts have needed.
     definitions: Vec<Option<Expr>>,
     values: Vec<Option<Rational>>,
     checked_functions: usize,
     pub charged: Charged,
+    /// The start of the outermost statement, with the charge until then, unless a forecast has been made from there.
+    statement: Option<(Cursor<'a>, Charged)>,
+    next_forecast: usize,
+    /// The product of the lengths of the ranges around the text being read.
+    multiplicity: usize,
+    /// In a forecast, the variables of those ranges. They have no values, and nothing is written out.
+    pub unbound: Option<Vec<Name>>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Charged {
-    repetitions: usize,
-    bytes: usize,
+    pub repetitions: usize,
+    pub bytes: usize,
+}
+
+impl Charged {
+    /// After repeating `bytes` of text `count` times.
+    pub fn plus(self, count: usize, bytes: usize, span: Span) -> Parsed<Self> {
+        let (repetitions, bytes) =
+            (self.repetitions.saturating_add(count), self.bytes.saturating_add(count.saturating_mul(bytes)));
+        if repetitions > MAX_REPETITIONS || bytes > crate::MAX_FILE_BYTES {
+            let help = format!("ranges may give {MAX_REPETITIONS} values in all, and 1 GiB of text when written out");
+            return Err(ErrorKind::Limit.at(span, "this family is too large").help(help));
+        }
+        Ok(Self { repetitions, bytes })
+    }
 }
 
 impl<'a> Families<'a> {
     pub fn new(assignments: &'a [Assignment]) -> Self {
-        let (bindings, definitions, values) = Default::default();
+        let (bindings, definitions, values, charged) = Default::default();
         Self {
             assignments,
             bindings,
-            returns: 0,
             definitions,
             values,
             checked_functions: 0,
-            charged: Charged::default(),
+            charged,
+            statement: None,
+            next_forecast: FIRST_FORECAST,
+            multiplicity: 1,
+            unbound: None,
+        }
+    }
+
+    pub fn for_outline(&self) -> Self {
+        Self { bindings: Vec::new(), unbound: Some(Vec::new()), ..self.clone() }
+    }
+
+    #[inline]
+    pub fn begin_statement(&mut self, start: Cursor<'a>) {
+        if !self.is_inside() {
+            self.statement = Some((start, self.charged));
         }
     }
 
@@ -63,22 +100,10 @@ impl<'a> Families<'a> {
     pub fn define(&mut self, name: Name, value: Expr) {
         store(&mut self.definitions, name, value);
     }
+}
 
-    /// Charges for repeating `bytes` of text `count` times, and looks ahead to the same charge on each of `returns`,
-    /// so that a huge family is refused before it is built.
-    fn charge(&mut self, count: usize, bytes: usize, returns: usize, span: Span) -> Parsed<()> {
-        let after = |count: usize| Charged {
-            repetitions: self.charged.repetitions.saturating_add(count),
-            bytes: self.charged.bytes.saturating_add(count.saturating_mul(bytes)),
-        };
-        let in_the_end = after(count.saturating_mul(returns + 1));
-        self.charged = after(count);
-        if in_the_end.repetitions > MAX_REPETITIONS || in_the_end.bytes > crate::MAX_FILE_BYTES {
-            let help = format!("ranges may give {MAX_REPETITIONS} values in all, and 1 GiB of text when written out");
-            return Err(ErrorKind::Limit.at(span, "this family is too large").help(help));
-        }
-        Ok(())
-    }
+fn unforeseeable() -> ModelError {
+    ErrorKind::Value.error("this has a value only when the family is written out")
 }
 
 fn store<T: Clone>(table: &mut Vec<Option<T>>, name: Name, value: T) {
@@ -90,13 +115,30 @@ fn subscripted(name: &str, subscript: i64) -> String {
     format!("{name}_{}{}", if subscript < 0 { "m" } else { "" }, subscript.unsigned_abs())
 }
 
-fn length(range: &RangeInclusive<i64>) -> usize {
+pub fn length(range: &RangeInclusive<i64>) -> usize {
     range.end().saturating_sub(*range.start()).saturating_add(1).max(0) as usize
 }
 
 impl<'a> Parser<'a> {
+    /// Charges for repeating `bytes` of text `count` times.
+    fn charge(&mut self, count: usize, bytes: usize, span: Span) -> Parsed<()> {
+        let families = &mut self.families;
+        if families.unbound.is_some() {
+            return Err(unforeseeable());
+        }
+        families.charged = families.charged.plus(count, bytes, span)?;
+        // A long body weighs as much as many values.
+        let weight = 1 + bytes / (crate::MAX_FILE_BYTES / MAX_REPETITIONS);
+        let work = families.charged.repetitions.max(count.saturating_mul(families.multiplicity).saturating_mul(weight));
+        let Some((start, before)) = families.statement.take_if(|_| work >= families.next_forecast) else {
+            return Ok(());
+        };
+        families.next_forecast = work.saturating_add(work / 2);
+        self.forecast(start, before)
+    }
+
     #[inline]
-    fn word(&mut self, wanted: &str) -> Parsed<Cow<'a, str>> {
+    pub fn word(&mut self, wanted: &str) -> Parsed<Cow<'a, str>> {
         let word = self.cursor.lexeme();
         self.cursor.expect(Kind::Word, wanted).map(|()| canonical(word))
     }
@@ -123,15 +165,13 @@ impl<'a> Parser<'a> {
         if !self.cursor.open(Kind::OpenSquare) {
             return Ok((names, ranged));
         }
-        let start = self.cursor;
         loop {
             let (first, span) = self.spanned(Self::whole_number)?;
             let is_range = self.cursor.take(Kind::Range);
             let range = first..=if is_range { self.whole_number()? } else { first };
             ranged |= is_range;
             if is_range {
-                let (count, returns) = (names.len().saturating_mul(length(&range)), self.returns_to(start));
-                self.families.charge(count, 8, returns, span)?;
+                self.charge(names.len().saturating_mul(length(&range)), NAME_BYTES, span)?;
             }
             names = names.iter().flat_map(|name| range.clone().map(move |i| subscripted(name, i).into())).collect();
             if !self.cursor.take(Kind::Comma) {
@@ -140,19 +180,13 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// How many more times the text since `start` is sure to be read, and to mean the same.
-    fn returns_to(&self, mut start: Cursor) -> usize {
-        while start.token.start < self.cursor.token.start {
-            if start.token.kind == Kind::Word && self.families.value_of(&canonical(start.lexeme())).is_some() {
-                return 0;
-            }
-            start.advance();
-        }
-        self.families.returns
-    }
-
     pub fn whole_number(&mut self) -> Parsed<i64> {
         let (expr, span) = self.spanned(|parser| parser.nested(Self::sum))?;
+        if let Some(unbound) = &self.families.unbound
+            && self.draft.exprs.names_in(expr).iter().any(|name| unbound.contains(name))
+        {
+            return Err(unforeseeable());
+        }
         let value = self.constant(expr, span)?;
         let message = || format!("a subscript or range needs a whole number, not {:?}", value.to_f64());
         value.to_i64().ok_or_else(|| ErrorKind::Value.at(span, message()).help("round it with `floor`"))
@@ -160,13 +194,18 @@ impl<'a> Parser<'a> {
 
     /// The value of an expression now, from what has been defined above it.
     pub fn constant(&mut self, expr: Expr, span: Span) -> Parsed<Rational> {
+        self.constant_in(expr, &[], span)
+    }
+
+    pub fn constant_in(&mut self, expr: Expr, scope: &[(Name, Rational)], span: Span) -> Parsed<Rational> {
         if self.families.checked_functions != self.draft.functions.len() && self.calls_a_function(expr) {
             self.draft.check_functions()?;
             self.families.checked_functions = self.draft.functions.len();
         }
         loop {
             let (exprs, functions) = (&self.draft.exprs, &self.draft.functions);
-            match evaluate(&Exact { exprs, functions, parameters: &self.families.values, measured: None }, expr, &[]) {
+            match evaluate(&Exact { exprs, functions, parameters: &self.families.values, measured: None }, expr, scope)
+            {
                 Ok(value) => return Ok(value),
                 Err(Fault::NoValue(name)) => self.settle(name, span)?,
                 Err(fault) => return Err(fault.at(span, &self.draft.names)),
@@ -204,38 +243,41 @@ impl<'a> Parser<'a> {
         if !self.cursor.take_word("in") {
             return Err(self.cursor.unexpected("`in` and a range, such as `i in 1..N`"));
         }
-        let heading = self.cursor;
         let (range, span) = self.spanned(|parser| {
             let first = parser.whole_number()?;
             parser.cursor.expect(Kind::Range, "`..`")?;
             Ok(first..=parser.whole_number()?)
         })?;
-        let (start, count, outer, returns) =
-            (self.cursor, length(&range), self.families.returns, self.returns_to(heading));
+        let start = self.cursor;
         self.skip_body(closing)?;
-        self.families.charge(count, self.cursor.token.start - start.token.start, returns, span)?;
-        for (value, left) in range.zip((0..count).rev()) {
-            (self.cursor, self.families.returns) = (start, left + count * returns);
+        self.charge(length(&range), self.cursor.token.start - start.token.start, span)?;
+        let outer = self.families.multiplicity;
+        self.families.multiplicity = outer.saturating_mul(length(&range));
+        for value in range {
+            self.cursor = start;
             self.families.bindings.push((variable.clone(), value));
             self.rest_of_binding(closing, body)?;
             self.families.bindings.pop();
         }
-        self.families.returns = outer;
+        self.families.multiplicity = outer;
         Ok(())
     }
 
-    fn rest_of_binding(&mut self, closing: Kind, body: &mut dyn FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+    /// Takes the comma before `j in 1..N`, if that comes next.
+    pub fn takes_another_range(&mut self) -> bool {
         let mut ahead = self.cursor;
-        if ahead.take_operator(Kind::Comma)
+        ahead.take_operator(Kind::Comma)
             && ahead.take(Kind::Word)
             && ahead.take_word("in")
             && ahead.token.kind != Kind::OpenCurly
-        {
-            self.cursor.take_operator(Kind::Comma);
+            && self.cursor.take_operator(Kind::Comma)
+    }
+
+    fn rest_of_binding(&mut self, closing: Kind, body: &mut dyn FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+        if self.takes_another_range() {
             return self.nested(|parser| parser.for_each_binding(closing, body));
         }
         if self.cursor.take_word("where") {
-            self.families.returns = 0;
             let (condition, span) = self.spanned(Self::expr)?;
             if self.constant(condition, span)?.is_zero() {
                 return self.skip_body(closing);
@@ -245,7 +287,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Moves past the `closing` bracket of a body that is not read.
-    fn skip_body(&mut self, closing: Kind) -> Parsed<()> {
+    pub fn skip_body(&mut self, closing: Kind) -> Parsed<()> {
         let (opening, mut depth) = if closing == Kind::Close { (Kind::Open, 1) } else { (Kind::OpenCurly, 0) };
         loop {
             match self.cursor.token.kind {

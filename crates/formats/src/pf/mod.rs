@@ -33,6 +33,7 @@ mod cursor;
 mod expression;
 mod familiar;
 mod family;
+mod forecast;
 mod lexer;
 mod nets;
 mod rule;

@@ -18,6 +18,7 @@ impl Parser<'_> {
             if self.familiar_rules() {
                 continue;
             }
+            self.families.begin_statement(self.cursor);
             self.learning_form(Self::statement)?;
             let next = self.cursor.token.kind;
             if next != closing && next != Kind::LineEnd && next != Kind::Semicolon {
@@ -26,7 +27,7 @@ impl Parser<'_> {
         }
     }
 
-    fn statement(&mut self) -> Parsed<()> {
+    pub fn statement(&mut self) -> Parsed<()> {
         // These words are keywords only before a name, so they remain free for parameters and actions.
         let declare: fn(&mut Self) -> Parsed<()> = match self.cursor.lexeme() {
             "for" => Self::family,

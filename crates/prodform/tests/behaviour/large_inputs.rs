@@ -6,13 +6,16 @@ use crate::support::{assert_close, mean, model, solve};
 
 /// The body is not valid, so a limit that is reported was found before the body was read.
 #[test]
-fn nested_ranges_are_refused_before_they_are_written_out() {
+fn ranges_are_refused_before_they_are_written_out() {
     let long_body = format!("for i in 1..2000, j in 1..2000 {{ x[i, j] = {}? }}", "1 + ".repeat(100));
     for text in [
         "for i in 1..3000, j in 1..3000 { ? }",
         "for i in 1..200 { for j in 1..200 { for k in 1..200 { ? } } }",
         "for i in 1..3000 { x[i] = sum(j in 1..3000, ?) }",
         "for i in 1..3000 { signed P[1..3000] ? }",
+        "for i in 1..4000, j in i..4000 { ? }",
+        "for i in 1..9000 where mod(i, 3) != 0 { for j in 1..1000 { ? } }",
+        "N = 3000000; for i in 1..N { ? }; Q[1..N](0)",
         &long_body,
     ] {
         assert_eq!(Model::parse(text).unwrap_err().kind(), ErrorKind::Limit, "{text}");
