@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use prodform::Verdict;
 
-use crate::judge::{assert_agrees, seeds};
+use crate::judge::{assert_agrees, join, seeds};
 
 /// A ring of agents. `disturbance` multiplies one active rate of the first.
 fn planted(rng: &mut Rng, disturbance: f64) -> String {
@@ -44,10 +44,6 @@ fn planted(rng: &mut Rng, disturbance: f64) -> String {
         join(count, " with ", |k| format!("A{k}(0)")),
         join(count, ", ", |k| format!("a{k}"))
     )
-}
-
-pub fn join(count: usize, separator: &str, item: impl FnMut(usize) -> String) -> String {
-    (0..count).map(item).collect::<Vec<_>>().join(separator)
 }
 
 #[test]

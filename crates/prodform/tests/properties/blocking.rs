@@ -3,8 +3,7 @@
 use fastrand::Rng;
 use prodform::Verdict;
 
-use crate::agents::join;
-use crate::judge::{assert_agrees, assert_product_form, rate, seeds};
+use crate::judge::{assert_agrees, assert_product_form, join, rate, seeds};
 
 /// The moves of a process on the states `0..size`: a cycle, or a path that is walked both ways.
 fn moves(rng: &mut Rng, size: usize, reversible: bool) -> Vec<(usize, usize, f64)> {

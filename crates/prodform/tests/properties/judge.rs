@@ -16,6 +16,10 @@ pub fn rate(rng: &mut Rng, low: f64, high: f64) -> f64 {
     (100.0 * (low + (high - low) * rng.f64())).round() / 100.0
 }
 
+pub fn join(count: usize, separator: &str, item: impl FnMut(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(separator)
+}
+
 pub fn solve(text: &str) -> Report {
     Model::parse(text)
         .and_then(|model| model.solve(&Settings::default().repairs(false)))
@@ -51,6 +55,11 @@ impl Chain {
 
     pub fn equilibrium(&self) -> Option<&Equilibrium> {
         if let Ok(Fate::Equilibrium(equilibrium)) = &self.fate { Some(equilibrium) } else { None }
+    }
+
+    pub fn throughput(&self, action: &str) -> f64 {
+        let action = self.model.action_names.find(action).unwrap();
+        self.equilibrium().unwrap().throughputs.get(&action).copied().unwrap_or(0.0)
     }
 
     /// The largest probability that a component has an index of at least this size.
@@ -92,9 +101,8 @@ impl Chain {
                 close(&format!("{name} > {level}"), tail, want);
             }
         }
-        for action in self.model.action_ids() {
-            let name = self.model.action_names.text(action);
-            close(name, report.throughputs[name], chain.throughputs.get(&action).copied().unwrap_or(0.0));
+        for name in self.model.action_ids().map(|action| self.model.action_names.text(action)) {
+            close(name, report.throughputs[name], self.throughput(name));
         }
     }
 }

@@ -6,8 +6,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use prodform::{ErrorKind, Format, Model, Report, Settings, Verdict};
 
-use crate::agents::join;
-use crate::judge::{Chain, assert_agrees, capped, seeds, unbounded};
+use crate::judge::{Chain, assert_agrees, capped, join, seeds, unbounded};
 
 /// Where the judge cuts an open queue off.
 const CAP: usize = 13;
@@ -206,22 +205,53 @@ impl System {
     }
 }
 
-/// The mean of each node, by the judge.
-fn means(chain: &Chain) -> Option<Vec<f64>> {
-    let chain = chain.equilibrium()?;
-    let mean = |(states, marginal): (&Vec<prodform_model::State>, Vec<prodform_numeric::Wide>)| {
-        states.iter().zip(marginal).map(|(state, p)| state.index(0) as f64 * p.to_f64()).sum()
+/// The mean, the variance and the listed probabilities of a node. In PEPA the level is the end of a state's name.
+fn numbers(report: &Report, node: usize) -> (f64, f64, Vec<(i64, f64)>) {
+    let Some(own) = report.components.get(&format!("Q{node}")) else {
+        let level = |name: &str| name.strip_prefix(&format!("Q{node}_"))?.parse().ok();
+        return with_moments(report.populations.iter().filter_map(|(name, &p)| Some((level(name)?, p))).collect());
     };
-    Some(chain.local_states.iter().zip(chain.marginals()).map(mean).collect())
+    let marginal = own.marginal.iter().map(|(level, &p)| (level.parse().unwrap(), p));
+    (own.mean.unwrap(), own.variance.unwrap(), marginal.collect())
 }
 
-/// In PEPA the level is the end of a state's name.
-fn mean(report: &Report, node: usize) -> f64 {
-    let level = |name: &str| name.strip_prefix(&format!("Q{node}_")).map_or(0.0, |level| level.parse::<f64>().unwrap());
-    report
-        .components
-        .get(&format!("Q{node}"))
-        .map_or_else(|| report.populations.iter().map(|(name, p)| p * level(name)).sum(), |own| own.mean.unwrap())
+fn with_moments(marginal: Vec<(i64, f64)>) -> (f64, f64, Vec<(i64, f64)>) {
+    let mean: f64 = marginal.iter().map(|&(level, p)| p * level as f64).sum();
+    (mean, marginal.iter().map(|&(level, p)| p * (level as f64 - mean).powi(2)).sum(), marginal)
+}
+
+/// Whatever the kind of the model, its numbers must be those of the system's chain.
+fn assert_numbers(system: &System, report: &Report, chain: &Chain, context: impl Fn() -> String) {
+    let equilibrium = chain.equilibrium().unwrap_or_else(|| panic!("{}", context()));
+    let tolerance = 1e-9 + 100.0 * chain.mass_at(CAP as i64 - 1);
+    let close = |what: String, got: f64, want: f64, scale: f64| {
+        assert!((got - want).abs() < tolerance * scale, "{what} is {got}, not {want}: {}", context());
+    };
+    for (node, (states, marginal)) in equilibrium.local_states.iter().zip(equilibrium.marginals()).enumerate() {
+        let truth = with_moments(states.iter().zip(marginal).map(|(state, p)| (state.index(0), p.to_f64())).collect());
+        let (mean, variance, listed) = numbers(report, node);
+        close(format!("the mean of Q{node}"), mean, truth.0, 1.0);
+        // What the cut takes from a second moment is about its level times what it takes from the mean.
+        close(format!("the variance of Q{node}"), variance, truth.1, CAP as f64);
+        for (level, p) in listed {
+            close(
+                format!("Q{node}({level})"),
+                p,
+                truth.2.iter().find(|own| own.0 == level).map_or(0.0, |own| own.1),
+                1.0,
+            );
+        }
+        let Some(station) = report.components.get(&format!("Q{node}")).and_then(|own| own.station.as_ref()) else {
+            continue;
+        };
+        let departures = system.moves.iter().enumerate().filter(|(_, own)| own.from == Some(node));
+        let served: f64 = departures.map(|(number, _)| chain.throughput(&format!("m{number}"))).sum();
+        close(format!("the throughput of Q{node}"), station.throughput, served, served.max(1.0));
+    }
+    for action in (0..system.moves.len()).map(|number| format!("m{number}")).filter(|_| report.system.is_none()) {
+        let (got, want) = (report.throughputs.get(&action).copied().unwrap_or(0.0), chain.throughput(&action));
+        close(action, got, want, want.max(1.0));
+    }
 }
 
 #[test]
@@ -244,14 +274,7 @@ fn no_kind_of_model_contradicts_the_joint_chain() {
             let context = || format!("{kind}\n{report}\n{text}\n{}", unbounded(&template));
             assert!(verdict.is_none_or(|verdict| report.verdict == verdict), "not {verdict:?}: {}", context());
             if report.answered && chain.mass_at(CAP as i64 - 1) < 1e-3 {
-                let tolerance = 1e-9 + 100.0 * chain.mass_at(CAP as i64 - 1);
-                for (node, want) in means(&chain).unwrap_or_else(|| panic!("{}", context())).into_iter().enumerate() {
-                    assert!(
-                        (mean(&report, node) - want).abs() < tolerance,
-                        "Q{node} has the mean {want}: {}",
-                        context()
-                    );
-                }
+                assert_numbers(&system, &report, &chain, context);
                 *answers.entry(kind).or_insert(0) += 1;
                 if kind == "net and queues" && text.contains("infinity): Q") {
                     *answers.entry("signals from queues into a net").or_insert(0) += 1;

@@ -1,13 +1,9 @@
 //! Random nets of building blocks, against the chain of their markings.
 
 use fastrand::Rng;
-use prodform::{Format, Model, Report, Settings, Verdict};
+use prodform::{Format, Model, Report, Verdict};
 
-fn solve(text: &str) -> Report {
-    Model::parse(text)
-        .and_then(|model| model.solve(&Settings::default()))
-        .unwrap_or_else(|error| panic!("{error}\n{text}"))
-}
+use crate::judge::{seeds, solve};
 
 /// Cycles of groups that all have the same mass, so the net is bounded. With `balanced`, the rates meet the conditions.
 fn net(rng: &mut Rng, balanced: bool) -> String {
@@ -63,8 +59,8 @@ fn assert_alike(got: &Report, wanted: &Report, text: &str) {
 
 #[test]
 fn the_theorem_agrees_with_the_chain() {
-    let (mut rng, mut by_invariants, mut by_listing, mut refuted) = (Rng::with_seed(61), 0, 0, 0);
-    for round in 0..600 {
+    let (mut by_invariants, mut by_listing, mut refuted) = (0, 0, 0);
+    for (round, mut rng) in seeds(600).enumerate() {
         let text = net(&mut rng, round % 2 == 0);
         // A capacity puts the net outside the theorem, even on a place that nothing uses.
         let (report, chain) = (solve(&text), solve(&text.replace('}', "places Spare capacity 1\n}")));
@@ -84,8 +80,7 @@ fn the_theorem_agrees_with_the_chain() {
 /// Where the product form holds it also holds, renormalised, if reversible moves are cut off; so a far capacity is a judge.
 #[test]
 fn open_blocks_agree_with_the_chain_under_far_capacities() {
-    let mut rng = Rng::with_seed(62);
-    for _ in 0..12 {
+    for mut rng in seeds(12) {
         let (a, b) = (rng.usize(10..30), rng.usize(10..30));
         let groups = [("A", format!("1/{a}")), ("A + B", format!("1/{a}/{b}")), ("2*B + Lock", format!("1/{b}^2"))];
         let mut text = "net N {\nplaces A = 1 LIMIT, B LIMIT, Lock = 2 LIMIT, Held\n".to_owned();

@@ -3,8 +3,7 @@
 use fastrand::Rng;
 use serde_json::Value;
 
-use crate::agents::join;
-use crate::judge::{rate, seeds, solve};
+use crate::judge::{join, rate, seeds, solve};
 
 /// Some are unstable or have a queue that nothing reaches, and some have a rule that is not quite plain.
 /// Each rate is followed by `LEVEL`.

@@ -6,8 +6,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use prodform::{Model, Verdict};
 
-use crate::agents::join;
-use crate::judge::{Chain, assert_agrees, assert_verified, capped, seeds, solve, unbounded};
+use crate::judge::{Chain, assert_agrees, assert_verified, capped, join, seeds, solve, unbounded};
 
 /// Guards with the targets that are safe under them.
 const BOUNDED: &[(&str, &str)] = &[

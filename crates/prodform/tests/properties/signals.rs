@@ -3,8 +3,7 @@
 use fastrand::Rng;
 use prodform::Verdict;
 
-use crate::agents::join;
-use crate::judge::{assert_agrees, assert_product_form, assert_verified, rate, seeds, solve, unbounded};
+use crate::judge::{assert_agrees, assert_product_form, assert_verified, join, rate, seeds, solve, unbounded};
 
 /// Signal `s{k}` goes to queue `k % count`, and may pass on as the next signal. The last one closes a cycle.
 pub fn signal_network(rng: &mut Rng, count: usize, resets: bool) -> String {

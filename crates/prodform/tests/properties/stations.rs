@@ -5,6 +5,8 @@ use prodform::{Format, Model, Report, Settings, Source, Verdict};
 use prodform_chain::Fate;
 use prodform_model::Instance;
 
+use crate::judge::seeds;
+
 struct Shape {
     open: bool,
     closed: usize,
@@ -68,8 +70,7 @@ fn assert_alike(got: &[f64], wanted: &[f64], text: &str) {
 
 #[test]
 fn closed_networks_agree_with_their_joint_chain() {
-    let mut rng = Rng::with_seed(51);
-    for round in 0..80 {
+    for (round, mut rng) in seeds(80).enumerate() {
         let text = network(&mut rng, &Shape { open: false, closed: 1 + round % 2, plain: false });
         let report = solve(Source::new(&text));
         let model =
@@ -97,8 +98,7 @@ fn closed_networks_agree_with_their_joint_chain() {
 
 #[test]
 fn mixed_networks_balance_and_their_measures_fit_their_distributions() {
-    let mut rng = Rng::with_seed(52);
-    for round in 0..24 {
+    for (round, mut rng) in seeds(24).enumerate() {
         let text = network(&mut rng, &Shape { open: true, closed: round % 3, plain: false });
         let report = Model::parse(&text).unwrap().verify(&Settings::default().states(150).unwrap()).unwrap();
         assert!(report.verification.as_ref().is_some_and(|check| check.passed), "{report}\n{text}");
@@ -124,8 +124,7 @@ fn an_open_class_acts_like_a_closed_one_behind_a_saturated_source() {
 
 #[test]
 fn neither_the_unit_of_time_nor_the_format_changes_a_queue_length() {
-    let mut rng = Rng::with_seed(53);
-    for round in 0..60 {
+    for (round, mut rng) in seeds(60).enumerate() {
         let shape = Shape { open: round % 3 != 0, closed: if round % 3 == 1 { 0 } else { 2 }, plain: round % 2 == 0 };
         let text = network(&mut rng, &shape);
         let wanted = queue_lengths(&solve(Source::new(&text)));
@@ -144,8 +143,7 @@ fn neither_the_unit_of_time_nor_the_format_changes_a_queue_length() {
 
 #[test]
 fn closed_rings_of_processes_agree_with_their_joint_chain() {
-    let mut rng = Rng::with_seed(54);
-    for _ in 0..40 {
+    for mut rng in seeds(40) {
         let (size, mut text) = (rng.usize(2..5), String::new());
         for at in 0..size {
             let rate = format!("{}*{}", rng.usize(1..9), ["1", "n", "min(n, 2)", "(1 + 1/n)"][rng.usize(..4)]);
