@@ -26,3 +26,18 @@ pub(crate) fn spend(terms: usize) -> Option<()> {
 pub(crate) fn remaining() -> usize {
     REMAINING.get().unwrap_or(usize::MAX)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::with_budget;
+    use crate::{Formula, Symbols};
+
+    #[test]
+    fn a_sum_that_outgrows_its_budget_is_undefined_and_later_ones_are_not() {
+        let symbols = Symbols::default();
+        let sum = || (0..100).fold(Formula::from(0), |sum, at| sum + symbols.named(&format!("x{at}")));
+        assert!(with_budget(100_000, sum).is_defined());
+        assert!(!with_budget(50, sum).is_defined());
+        assert!(with_budget(50, || with_budget(100_000, sum)).is_defined() && sum().is_defined());
+    }
+}

@@ -1,27 +1,4 @@
-use std::io::Write;
-use std::process::{Command, Stdio};
-
-use crate::support::{example, root};
-
-/// The exit status, standard output and standard error.
-pub fn run(arguments: &[&str], input: &str) -> (i32, String, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_prodform"));
-    let mut child = command
-        .args(arguments)
-        .current_dir(root())
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-    let output = child.wait_with_output().unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8(output.stdout).unwrap(),
-        String::from_utf8(output.stderr).unwrap(),
-    )
-}
+use crate::support::{assert_close, example, root, run};
 
 #[test]
 fn the_exit_status_tells_answers_from_refusals() {
@@ -66,8 +43,8 @@ fn json_comes_from_standard_input_with_the_options_applied() {
     let report: serde_json::Value = serde_json::from_str(&run(&arguments, &example("tandem")).1).unwrap();
     assert_eq!((&report["format"], &report["verdict"]), (&1.into(), &"product-form".into()));
     assert_eq!(report["components"]["P"]["marginal"], serde_json::json!({"0": 0.75, "1": 0.1875}));
-    crate::support::assert_close(report["measures"]["probability"].as_f64().unwrap(), 0.625);
-    crate::support::assert_close(report["measures"]["all"].as_f64().unwrap(), 1.0 / 3.0 + 0.2);
+    assert_close(report["measures"]["probability"].as_f64().unwrap(), 0.625);
+    assert_close(report["measures"]["all"].as_f64().unwrap(), 1.0 / 3.0 + 0.2);
 }
 
 /// A picture is written elsewhere, and if the manual has it, must be the same.

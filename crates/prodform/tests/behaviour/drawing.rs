@@ -1,7 +1,6 @@
 use prodform::{Drawing, ErrorKind, Model, Settings};
 
-use crate::command_line::run;
-use crate::support::{example, model, root};
+use crate::support::{example, model, root, run};
 
 const RED: &str = "#c62828";
 

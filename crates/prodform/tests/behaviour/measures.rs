@@ -1,9 +1,5 @@
 use crate::support::*;
 
-fn measure(model: &str, expression: &str) -> Option<f64> {
-    solve(&format!("{model}\nmeasure it = {expression}")).measures["it"]
-}
-
 #[test]
 fn measures_of_independent_queues() {
     let (tandem, [p, q]) = (example("tandem"), [0.5f64, 1.0 / 3.0]);

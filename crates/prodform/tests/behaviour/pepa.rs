@@ -225,3 +225,21 @@ fn no_action_becomes_tau_by_being_written_in_lower_case() {
     assert_close(report.throughputs["tau"], 2.0 / 3.0);
     assert_close(report.throughputs["tau_2"], 2.0 / 3.0);
 }
+
+#[test]
+fn an_action_may_be_shared_and_not_shared_by_turns_100_times() {
+    let turns = |count: usize| -> String { (0..count).map(|turn| [" <a> P", " <> P"][turn % 2]).collect() };
+    // Each cooperation slows the action down to rate 1, and the last copy adds its own.
+    assert_close(solve(&format!("P = (a, 1).P; P{}", turns(100))).throughputs["a"], 2.0);
+    let error = refusal(&format!("P = (a, 1).P; P{}", turns(101)));
+    assert!(error.kind() == ErrorKind::Limit && error.message().contains("by turns"), "{error}");
+}
+
+#[test]
+fn rates_may_range_over_200_orders_of_magnitude() {
+    let pair = |fast: &str, slow: &str| format!("P = (a, {fast}).Q; Q = (b, {slow}).P; P <> Stop");
+    assert_close(solve(&pair("1e100", "1e-100")).populations["P"], 1e-200);
+    for text in [pair("1.1e100", "1"), pair("1", "0.9e-100")] {
+        assert!(refusal(&text).help().unwrap().contains("between 1e-100 and 1e100"));
+    }
+}

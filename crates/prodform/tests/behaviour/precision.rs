@@ -5,10 +5,6 @@ use crate::support::*;
 const QUEUE: &str = "P(n) = (e, 1).P(n+1)\nP(n) = (d, 2).P(n-1) for n > 0\n";
 const SECOND_QUEUE: &str = "Q(n) = (f, 1).Q(n+1)\nQ(n) = (g, 2).Q(n-1) for n > 0\n";
 
-fn measure(model: &str, expression: &str) -> Option<f64> {
-    solve(&format!("{model}\nmeasure it = {expression}")).measures["it"]
-}
-
 #[track_caller]
 fn assert_measures(model: &str, expected: &[(&str, f64)]) {
     for &(expression, value) in expected {

@@ -2,7 +2,6 @@
 
 use prodform::{ErrorKind, Grid, Settings};
 
-use crate::command_line::run;
 use crate::support::*;
 
 #[test]

@@ -8,8 +8,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::command_line::run;
-use crate::support::{example, root};
+use crate::support::{example, root, run};
 
 pub struct Server {
     process: Child,

@@ -4,8 +4,7 @@ use std::process::Command;
 
 use prodform::{ErrorKind, Report, Settings, Simulation, Verdict};
 
-use crate::command_line::run;
-use crate::support::{example, finding, mean, model, root};
+use crate::support::{assert_close, example, finding, mean, model, root, run};
 
 fn simulate(text: &str, events: u64) -> Report {
     let length = Simulation::default().events(events).unwrap();
@@ -115,7 +114,7 @@ fn a_large_model_keeps_its_jobs() {
         Q[i](n) = (pass[i], infinity).Q[i](n+1)\nQ[i](n) = (pass[mod(i, N) + 1], 1).Q[i](n-1) for n > 0\n}
         Q[1..N](1) over {pass[1..N]}";
     let report = simulate(ring, 200_000);
-    crate::support::assert_close(report.components.iter().map(|(name, _)| mean(&report, name)).sum(), 2000.0);
+    assert_close(report.components.iter().map(|(name, _)| mean(&report, name)).sum(), 2000.0);
 }
 
 #[test]
@@ -133,4 +132,19 @@ fn the_exit_status_tells_settled_runs_from_others() {
         let arguments: Vec<_> = ["simulate", "examples/tandem.pf"].into_iter().chain(options.split(' ')).collect();
         assert_eq!(run(&arguments, "").0, status, "{options}");
     }
+}
+
+/// All but 1e-15 of a geometric distribution lies on its first `34.5/(1 - load)` states.
+#[test]
+fn a_reset_may_lead_to_a_million_states() {
+    let simulate = |spare: &str| {
+        let text = format!(
+            "P(0) = (h, 1e-9*pi(i)).P(i) for i >= 0\n{}",
+            queue(0.0, 0).replace("(e, 0)", &format!("(e, 1 - {spare})"))
+        );
+        model(&text, &[]).simulate(&Settings::default(), &Simulation::default().events(1000).unwrap())
+    };
+    assert_eq!(simulate("5e-5").unwrap().simulation.unwrap().events, 1000);
+    let error = simulate("3e-5").unwrap_err();
+    assert!(error.kind() == ErrorKind::Limit && error.message().contains("more than 1000000 states"), "{error}");
 }

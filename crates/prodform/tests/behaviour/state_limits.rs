@@ -6,10 +6,6 @@ use crate::support::*;
 
 const PAIRS: &str = "P = (a, 1).P1; P1 = (b, 2).P; Q = (a, 3).Q1; Q1 = (c, 2).Q;";
 
-fn solve_within(text: &str, max_states: usize) -> Report {
-    model(text, &[]).solve(&Settings::default().repairs(false).max_states(max_states).unwrap()).unwrap()
-}
-
 fn simulate(text: &str) -> Result<Report, prodform::Error> {
     model(text, &[]).simulate(&Settings::default(), &Simulation::default().events(200_000).unwrap())
 }

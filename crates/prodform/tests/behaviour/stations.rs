@@ -1,7 +1,6 @@
 use prodform::{ErrorKind, Format, Model, Report, Settings, Source, StationReport, Verdict};
 
-use crate::command_line::run;
-use crate::support::{assert_close, assert_near, derive, example, finding, mean, model, root, solve, solve_with};
+use crate::support::{assert_close, assert_near, derive, example, finding, mean, model, root, run, solve, solve_with};
 
 fn station<'a>(report: &'a Report, name: &str) -> &'a StationReport {
     report.components[name].station.as_ref().unwrap()
@@ -239,10 +238,7 @@ fn jsim_servers_that_are_not_plain_are_refused() {
 fn impossible_phase_types_are_refused() {
     for service in ["hyperexp(1.5, 1, 2)", "coxian(1, 2, 3)", "erlang(0.5, 1)", "hyperexp(0.1, -9, 2)"] {
         let own = model(&format!("arrivals 0.1 -> A\nstation A ps {service}"), &[]);
-        assert!(
-            own.solve(&prodform::Settings::default()).unwrap_err().message().contains("no distribution"),
-            "{service}"
-        );
+        assert!(own.solve(&Settings::default()).unwrap_err().message().contains("no distribution"), "{service}");
     }
 }
 
@@ -256,7 +252,7 @@ fn an_unvisited_station_is_idle_without_a_minus_sign() {
 fn a_speed_in_symbols_has_the_definitions_that_it_uses_written_out() {
     let text =
         "c = 2*d; f(k) = min(k, 3); station A ps speed c*f(n) time t -> B; station B ps time 1 -> A; jobs 5 at A";
-    let formulas = crate::support::derive(text).formulas.unwrap();
+    let formulas = derive(text).formulas.unwrap();
     let factor = &formulas.factors["A"].pieces[0].formula;
     assert!(factor.contains("prod(if(n < 3, 2*n*d, ") && factor.contains("6*d)), n, 1, n_A)"), "{factor}");
 }

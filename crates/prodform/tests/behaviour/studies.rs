@@ -1,6 +1,5 @@
 use prodform::{ErrorKind, Goal, Grid, Settings, Sweep, Verdict};
 
-use crate::command_line::run;
 use crate::support::*;
 
 fn lean() -> Settings {

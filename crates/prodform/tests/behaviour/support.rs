@@ -1,4 +1,6 @@
+use std::io::Write;
 use std::path::PathBuf;
+use std::process::{Command, Stdio};
 
 use prodform::{Model, Report, Settings};
 
@@ -8,6 +10,26 @@ pub fn root() -> PathBuf {
 
 pub fn example(name: &str) -> String {
     std::fs::read_to_string(root().join(format!("examples/{name}.pf"))).unwrap()
+}
+
+/// The exit status, standard output and standard error.
+pub fn run(arguments: &[&str], input: &str) -> (i32, String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_prodform"));
+    let mut child = command
+        .args(arguments)
+        .current_dir(root())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    (
+        output.status.code().unwrap(),
+        String::from_utf8(output.stdout).unwrap(),
+        String::from_utf8(output.stderr).unwrap(),
+    )
 }
 
 pub fn model(text: &str, values: &[(&str, &str)]) -> Model {
@@ -22,6 +44,14 @@ pub fn solve_with(text: &str, values: &[(&str, &str)]) -> Report {
 
 pub fn solve(text: &str) -> Report {
     solve_with(text, &[])
+}
+
+pub fn solve_within(text: &str, max_states: usize) -> Report {
+    model(text, &[]).solve(&Settings::default().repairs(false).max_states(max_states).unwrap()).unwrap()
+}
+
+pub fn measure(model: &str, expression: &str) -> Option<f64> {
+    solve(&format!("{model}\nmeasure it = {expression}")).measures["it"]
 }
 
 pub fn derive(text: &str) -> Report {

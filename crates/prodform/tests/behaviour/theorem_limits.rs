@@ -8,10 +8,6 @@ fn has(report: &Report, kind: &str) -> bool {
     report.findings.iter().any(|finding| finding.kind == kind)
 }
 
-fn solve_within(text: &str, max_states: usize) -> Report {
-    model(text, &[]).solve(&Settings::default().max_states(max_states).unwrap()).unwrap()
-}
-
 fn queues(count: usize, arrivals: &str, service: &str) -> String {
     format!(
         "for i in 1..{count} {{\nQ[i](n) = (e, {arrivals}).Q[i](n+1)\nQ[i](n) = (d, {service}).Q[i](n-1) for n > 0\n}}
@@ -234,6 +230,31 @@ fn a_chain_is_called_endless_only_if_it_is_shown_to_be() {
         ))
         .verdict
     };
-    assert_eq!(verdict("0"), prodform::Verdict::NoEquilibrium);
-    assert_ne!(verdict("1e-9"), prodform::Verdict::NoEquilibrium);
+    assert_eq!(verdict("0"), Verdict::NoEquilibrium);
+    assert_ne!(verdict("1e-9"), Verdict::NoEquilibrium);
+}
+
+#[test]
+fn repairs_are_sought_up_to_300_states() {
+    let repairs = |states: usize| {
+        let report = solve(&format!(
+            "P(n) = (e, 1).P(n+1)\nP(n) = (a, 2).P(n-1) for n > 0\nQ(0) = (a, infinity).Q(1)
+             Q(n) = (a, infinity).Q(n) for n > 1\nQ(n) = (d, 1).Q(mod(n + 1, {states})) for n > 0\nP(0) with Q(0) over {{a}}"
+        ));
+        report.repairs.len()
+    };
+    assert_eq!((repairs(300), repairs(301)), (1, 0));
+}
+
+/// Only the chain solves it, since both partners are active on `a`.
+#[test]
+fn in_the_joint_chain_a_component_with_resets_may_have_20000_states() {
+    let cycle = |states: usize| {
+        solve(&format!(
+            "P(n) = (a, 1).P(mod(n + 1, {states}))\nP(0) = (stay, pi(i)).P(i) for i = 0
+             Q = (a, 2).Q\nP(0) with Q over {{a}}"
+        ))
+    };
+    assert_close(mean(&cycle(20_000), "P"), 9_999.5);
+    assert!(finding(&cycle(20_001), "too-large").1.contains("uses `pi`, and has more than 20000 states"));
 }

@@ -78,12 +78,16 @@ pub fn equilibria(instance: &Instance, options: Options) -> Result<Equilibria, M
     let solution = prodform_analysis::solve(instance, options)?;
     let equilibrium = |(id, span)| {
         let has_form = solution.parts[solution.layout.place(id).0].verdict == Verdict::ProductForm;
-        let states = solution.marginal(id).filter(|_| has_form).and_then(|own| own.bulk(NEGLECTED, MAX_RESET_TARGETS));
-        states.map(|states| (id, states)).ok_or_else(|| {
-            let name = &model.component(id).name;
+        let name = &model.component(id).name;
+        let marginal = solution.marginal(id).filter(|_| has_form).ok_or_else(|| {
             ErrorKind::Unsupported
                 .at(span, format!("`pi` is the equilibrium of {name}, and no product form gives it for the simulation"))
                 .help("`solve` says why; or write the weights of the reset as a formula")
+        })?;
+        marginal.bulk(NEGLECTED, MAX_RESET_TARGETS).map(|states| (id, states)).ok_or_else(|| {
+            ErrorKind::Limit
+                .at(span, format!("the equilibrium of {name} spreads over more than {MAX_RESET_TARGETS} states"))
+                .help("a simulation must list the states that `pi` leads to; `solve` need not")
         })
     };
     users.into_iter().map(equilibrium).collect()
