@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Times whole processes, each beside its peer in the same run, and checks their answers.
 
-Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all
+Usage: bench/run.py [WORD...]    runs the comparisons whose names contain one of the words, or all;
+                                 the word `refusals` chooses the models beyond the limits
 
 It builds the release binary. The peers are Octave with its queueing package, and the Python
 packages sympy, line-solver and stormpy; numpy computes references.
@@ -20,6 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from models import Workload, build
+from refusals import Refusal, refusals
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = ROOT / "target/release/prodform"
@@ -27,6 +29,9 @@ PEERS = {"octave": (["octave-cli", "--quiet"], ".m"), "python": ([sys.executable
 # Commands take turns for this many seconds, and at least three times. In its turn a quick one is repeated.
 SECONDS = 10
 TURN_SECONDS = 0.05
+# A refusal is run with these caps on its processor time and its address space.
+REFUSAL_SECONDS = 5
+REFUSAL_BYTES = 2**30
 
 
 @dataclass
@@ -174,6 +179,18 @@ def compare(comparison: Comparison, folder: Path) -> list[str]:
     ]
 
 
+def refuse(refusal: Refusal, folder: Path) -> list[str]:
+    """The median time and memory of three runs."""
+    path = folder / "refused"
+    path.write_text(refusal.text)
+    caps = ["prlimit", f"--cpu={REFUSAL_SECONDS}", f"--as={REFUSAL_BYTES}"]
+    command = ["time", "-f", "%e %M", *caps, str(folder / PROGRAM.name), "solve", str(path)]
+    runs = [subprocess.run(command, capture_output=True, text=True, check=False) for _ in range(3)]
+    is_refused = all(run.returncode in (1, 2) and refusal.cause in run.stdout + run.stderr for run in runs)
+    taken, kilobytes = (statistics.median(float(run.stderr.split()[at]) for run in runs) for at in (-2, -1))
+    return [refusal.what, f"{taken:.1f} s", f"{kilobytes / 1024:.0f} MB", "met" if is_refused else "**missed**"]
+
+
 def main(words: list[str]) -> None:
     subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
     print("| workload | time | memory | comparison | target |\n| --- | --- | --- | --- | --- |")
@@ -183,6 +200,10 @@ def main(words: list[str]) -> None:
         for comparison in COMPARISONS:
             if not words or any(word in comparison.workload for word in words):
                 print("| " + " | ".join(compare(comparison, Path(folder))) + " |", flush=True)
+        if not words or "refusals" in words:
+            print("\n| refused | time | memory | within the caps |\n| --- | --- | --- | --- |")
+            for refusal in refusals():
+                print("| " + " | ".join(refuse(refusal, Path(folder))) + " |", flush=True)
 
 
 if __name__ == "__main__":
