@@ -1,6 +1,7 @@
 //! Buzen's convolution: the normalising constant at every combination of populations. Nothing is subtracted.
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 use super::lattice::{Axis, Lattice};
 use super::{Centre, Number, Speeds};
@@ -49,8 +50,8 @@ impl Convolution<'_> {
             }
         }
         let (groups, rest) = fixed.as_chunks::<SIDE_BY_SIDE>();
-        groups.iter().for_each(|&demands| add_to_row(&mut table, demands));
-        rest.iter().for_each(|&demand| add_to_row(&mut table, [demand]));
+        groups.iter().for_each(|&demands| add_to_row::<T, SIDE_BY_SIDE, false>(&mut table, demands));
+        rest.iter().for_each(|&demand| add_to_row::<T, 1, false>(&mut table, [demand]));
         table
     }
 
@@ -65,16 +66,19 @@ impl Convolution<'_> {
 }
 
 /// Solves `table[n] += sum(times[r] * table[n - 1 job of r])`, a whole layer of the last axis at a time.
-#[multiversion(targets("x86_64+avx2"))]
+///
+/// Its helpers are always inlined, so that they use the instructions of the version that calls them.
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn add_fixed<T: Number>(table: &mut [T], axes: &[Axis], times: &[f64]) {
+    const FUSED: bool = target_cfg_f!(target_feature = "fma");
     match axes {
         [] => {}
-        [only] => add_to_row(table, [times[only.chain]]),
-        [along, across] => add_to_plane(table, across.stride, times[along.chain], times[across.chain]),
+        [only] => add_to_row::<T, 1, FUSED>(table, [times[only.chain]]),
+        [along, across] => add_to_plane::<T, FUSED>(table, across.stride, times[along.chain], times[across.chain]),
         [inner @ .., axis] => {
             let mut below: &[T] = &[];
             for layer in table.chunks_mut(axis.stride) {
-                add_multiple(layer, times[axis.chain], below);
+                add_multiple::<T, FUSED>(layer, times[axis.chain], below);
                 add_fixed(layer, inner, times);
                 below = layer;
             }
@@ -84,30 +88,34 @@ fn add_fixed<T: Number>(table: &mut [T], axes: &[Axis], times: &[f64]) {
 
 /// Both axes and two rows in one loop, since rows may be too short to pay for more.
 #[inline(always)]
-fn add_to_plane<T: Number>(plane: &mut [T], width: usize, along: f64, across: f64) {
+fn add_to_plane<T: Number, const FUSED: bool>(plane: &mut [T], width: usize, along: f64, across: f64) {
     let (mut below, mut rest) = plane.split_at_mut(width);
-    add_to_row(below, [along]);
+    add_to_row::<T, 1, FUSED>(below, [along]);
+    let times = [T::from(across), T::from(along)];
+    let next = |own: T, below: T, before: T| {
+        own.plus_product::<FUSED>(below, times[0]).plus_product::<FUSED>(before, times[1])
+    };
     while rest.len() >= 2 * width {
         let (first, later) = rest.split_at_mut(width);
         let (second, later) = later.split_at_mut(width);
-        let (along, across, mut previous) = (T::from(along), T::from(across), [T::zero(); 2]);
+        let mut previous = [T::zero(); 2];
         for ((first, second), &other) in first.iter_mut().zip(&mut *second).zip(&*below) {
-            *first = *first + other * across + previous[0] * along;
-            *second = *second + *first * across + previous[1] * along;
+            *first = next(*first, other, previous[0]);
+            *second = next(*second, *first, previous[1]);
             previous = [*first, *second];
         }
         (below, rest) = (second, later);
     }
-    add_multiple(rest, across, below);
-    add_to_row(rest, [along]);
+    add_multiple::<T, FUSED>(rest, across, below);
+    add_to_row::<T, 1, FUSED>(rest, [along]);
 }
 
-#[inline]
-fn add_to_row<T: Number, const N: usize>(row: &mut [T], demands: [f64; N]) {
+#[inline(always)]
+fn add_to_row<T: Number, const N: usize, const FUSED: bool>(row: &mut [T], demands: [f64; N]) {
     let (demands, mut previous) = (demands.map(T::from), [T::zero(); N]);
     for own in row {
         for (previous, demand) in previous.iter_mut().zip(demands) {
-            *own = *own + *previous * demand;
+            *own = own.plus_product::<FUSED>(*previous, demand);
             *previous = *own;
         }
     }
@@ -125,12 +133,14 @@ fn add_one_job<T: Number>(table: &mut [T], before: &[T], axes: &[Axis], times: &
     for start in (0..=axis.jobs).rev().map(|jobs| jobs * axis.stride) {
         let (below, layer) = table[..start + axis.stride].split_at_mut(start);
         add_one_job(layer, &before[start..], inner, times);
-        add_multiple(layer, times[axis.chain], &below[start.saturating_sub(axis.stride)..]);
+        add_multiple::<T, false>(layer, times[axis.chain], &below[start.saturating_sub(axis.stride)..]);
     }
 }
 
 #[inline(always)]
-fn add_multiple<T: Number>(target: &mut [T], factor: f64, source: &[T]) {
+fn add_multiple<T: Number, const FUSED: bool>(target: &mut [T], factor: f64, source: &[T]) {
     let factor = T::from(factor);
-    target.iter_mut().zip(source).for_each(|(own, &other)| *own = *own + other * factor);
+    for (own, &other) in target.iter_mut().zip(source) {
+        *own = own.plus_product::<FUSED>(other, factor);
+    }
 }

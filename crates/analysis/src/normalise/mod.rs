@@ -30,9 +30,20 @@ const MAX_LOG_ORDERS: f64 = 200.0;
 trait Number: Field + Copy + From<f64> {
     fn float(self) -> f64;
     fn ln(self) -> f64;
+
+    /// `self + a * b`. Only where the processor has an instruction for it may it be `FUSED`.
+    #[inline(always)]
+    fn plus_product<const FUSED: bool>(self, a: Self, b: Self) -> Self {
+        self + a * b
+    }
 }
 
 impl Number for f64 {
+    #[inline(always)]
+    fn plus_product<const FUSED: bool>(self, a: Self, b: Self) -> Self {
+        if FUSED { a.mul_add(b, self) } else { self + a * b }
+    }
+
     fn float(self) -> f64 {
         self
     }
