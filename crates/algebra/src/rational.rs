@@ -251,18 +251,31 @@ impl Rational {
 
     /// The number in positional notation, if that takes at most 20 decimal places.
     pub fn to_decimal(&self) -> Option<String> {
-        let places = match self.0 {
+        let (mut text, places) = match self.0 {
             Repr::Small(whole, 1) => return Some(whole.to_string()),
-            Repr::Small(_, denominator) => {
-                (0..=20).find(|&places| 10i128.pow(places as u32) % i128::from(denominator) == 0)
+            Repr::Small(numerator, denominator) => {
+                let (places, power) =
+                    (0..=20).map(|places| (places, 10u128.pow(places))).find(|own| own.1 % denominator as u128 == 0)?;
+                ((u128::from(numerator.unsigned_abs()) * (power / denominator as u128)).to_string(), places as usize)
             }
-            Repr::Big(_) => (0..=20).find(|&places| (self * &Self::decimal(1, places)).is_integer()),
-        }?;
-        let digits = (&self.abs() * &Self::decimal(1, places)).to_string();
-        let digits = format!("{digits:0>width$}", width = places as usize + 1);
-        let (whole, fraction) = digits.split_at(digits.len() - places as usize);
-        let sign = if self.is_negative() { "-" } else { "" };
-        Some(if fraction.is_empty() { format!("{sign}{whole}") } else { format!("{sign}{whole}.{fraction}") })
+            Repr::Big(_) => {
+                let shifted = |places: i16| (&self.abs() * &Self::decimal(1, places), places as usize);
+                (0..=20)
+                    .map(shifted)
+                    .find(|own| own.0.is_integer())
+                    .map(|(digits, places)| (digits.to_string(), places))?
+            }
+        };
+        while text.len() <= places {
+            text.insert(0, '0');
+        }
+        if places > 0 {
+            text.insert(text.len() - places, '.');
+        }
+        if self.is_negative() {
+            text.insert(0, '-');
+        }
+        Some(text)
     }
 }
 
@@ -372,7 +385,17 @@ mod tests {
     #[test]
     fn decimals_are_exact() {
         assert!((&(&Rational::ONE - &Rational::decimal(9, -1)) - &Rational::decimal(1, -1)).is_zero());
-        assert_eq!(Rational::decimal(-125, -4).to_decimal().unwrap(), "-0.0125");
+        for (mantissa, exponent, text) in [
+            (-125, -4, "-0.0125"),
+            (125, -2, "1.25"),
+            (-3, 20, "-300000000000000000000"),
+            (7, -20, "0.00000000000000000007"),
+        ] {
+            assert_eq!(Rational::decimal(mantissa, exponent).to_decimal().unwrap(), text);
+        }
+        let share = |denominator: i64| Rational::from(i64::MAX).checked_div(&denominator.into()).unwrap().to_decimal();
+        assert_eq!(share(1 << 20).unwrap(), "8796093022207.99999904632568359375");
+        assert_eq!((share(1 << 21), share(3)), (None, None));
     }
 
     #[test]

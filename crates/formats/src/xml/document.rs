@@ -9,42 +9,8 @@ pub type Read<T> = Result<T, ModelError>;
 
 /// Entities are refused outright, so nothing can expand and nothing external is ever loaded.
 pub fn parse(text: &str) -> Read<roxmltree::Document<'_>> {
+    screen(text)?;
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
-    let (mut depth, mut at) = (0usize, 0);
-    while let Some(start) = text[at..].find('<').map(|offset| at + offset) {
-        let (rest, here) = (&text[start..], Span::new(start, start + 1));
-        if rest.starts_with("<!ENTITY") {
-            return Err(ErrorKind::Limit
-                .at(here, "XML entity declarations are not accepted")
-                .help("write the values in place"));
-        }
-        let skip = |end: &str| rest.find(end).unwrap_or(rest.len());
-        let mut quote = None;
-        let ends_tag = |c: char| {
-            quote = if quote == Some(c) { None } else { quote.or(matches!(c, '"' | '\'').then_some(c)) };
-            c == '>' && quote.is_none()
-        };
-        let length = match rest.as_bytes().get(1) {
-            _ if rest.starts_with("<!--") => skip("-->"),
-            _ if rest.starts_with("<![CDATA[") => skip("]]>"),
-            Some(b'!' | b'?') => 1,
-            Some(b'/') => {
-                depth = depth.saturating_sub(1);
-                1
-            }
-            _ => {
-                let length = rest.find(ends_tag).unwrap_or(rest.len());
-                depth += usize::from(!rest[..length].ends_with('/'));
-                length
-            }
-        };
-        if depth > MAX_DEPTH {
-            return Err(ErrorKind::Limit
-                .at(here, format!("elements are nested more than {MAX_DEPTH} deep"))
-                .help("no model needs that"));
-        }
-        at = start + length;
-    }
     // Some editors put white space before the declaration.
     let indent = text.len() - text.trim_start().len();
     let is_indented = indent > 0 && text[indent..].starts_with("<?xml");
@@ -59,6 +25,53 @@ pub fn parse(text: &str) -> Read<roxmltree::Document<'_>> {
                 .help("is the file cut off?")
         })
     })
+}
+
+/// Looks for entity declarations, and for nesting that would overflow the parser's stack.
+fn screen(text: &str) -> Read<()> {
+    let (mut depth, mut at) = (0usize, 0);
+    while let Some(start) = text.as_bytes()[at..].iter().position(|&byte| byte == b'<').map(|offset| at + offset) {
+        let (rest, here) = (&text[start..], Span::new(start, start + 1));
+        let skip = |end: &str| rest.find(end).unwrap_or(rest.len());
+        let length = match rest.as_bytes().get(1) {
+            Some(b'!') if rest.starts_with("<!ENTITY") => {
+                return Err(ErrorKind::Limit
+                    .at(here, "XML entity declarations are not accepted")
+                    .help("write the values in place"));
+            }
+            Some(b'!') if rest.starts_with("<!--") => skip("-->"),
+            Some(b'!') if rest.starts_with("<![CDATA[") => skip("]]>"),
+            Some(b'!' | b'?') => 1,
+            Some(b'/') => {
+                depth = depth.saturating_sub(1);
+                1
+            }
+            _ => {
+                let length = tag_length(rest.as_bytes());
+                depth += usize::from(!rest[..length].ends_with('/'));
+                length
+            }
+        };
+        if depth > MAX_DEPTH {
+            return Err(ErrorKind::Limit
+                .at(here, format!("elements are nested more than {MAX_DEPTH} deep"))
+                .help("no model needs that"));
+        }
+        at = start + length;
+    }
+    Ok(())
+}
+
+/// Up to the first `>` outside quotes.
+fn tag_length(tag: &[u8]) -> usize {
+    let mut rest = tag.iter();
+    while let Some(&byte) = rest.find(|byte| matches!(byte, b'>' | b'"' | b'\'')) {
+        if byte == b'>' {
+            return tag.len() - rest.len() - 1;
+        }
+        rest.find(|&&other| other == byte);
+    }
+    tag.len()
 }
 
 #[derive(Clone, Copy)]

@@ -123,7 +123,7 @@ fn station(station: Element, classes: &[Element], study: &mut Option<Study>) -> 
     if let Some(study) = study.as_mut().filter(|study| study.kind == Kind::Servers) {
         study.base = Some(std::mem::replace(&mut servers, VARIED.into()));
     }
-    let (mut lines, mut speeds) = (String::new(), None::<Vec<Rational>>);
+    let (label, mut lines, mut speeds) = (quoted(name), String::new(), None::<Vec<Rational>>);
     for class in classes {
         let class = class.attribute("name")?;
         let entry = |list: &str| {
@@ -135,10 +135,11 @@ fn station(station: Element, classes: &[Element], study: &mut Option<Study>) -> 
         let table =
             times.text().trim_end_matches(';').split(';').map(|time| times.number(time)).collect::<Read<Vec<_>>>()?;
         if !visits.is_zero() && table.iter().any(|time| !time.is_zero()) {
-            let own = table
-                .iter()
-                .map(|time| table[0].checked_div(time).filter(|speed| !speed.is_zero()))
-                .collect::<Option<Vec<_>>>();
+            let speed = |time: &Rational| match table.len() {
+                1 => Some(Rational::ONE),
+                _ => table[0].checked_div(time).filter(|speed| !speed.is_zero()),
+            };
+            let own = table.iter().map(speed).collect::<Option<Vec<_>>>();
             let own =
                 own.ok_or_else(|| times.unsupported("a load-dependent service time that is zero for some loads only"))?;
             let at = |table: &[Rational], load: usize| table[load.min(table.len() - 1)].to_f64();
@@ -152,13 +153,13 @@ fn station(station: Element, classes: &[Element], study: &mut Option<Study>) -> 
             }
             speeds = Some(own);
         }
-        let service = match &mut study {
+        let (service, amount) = match &mut study {
             Some(study) if study.kind == Kind::Demands && !visits.is_zero() => {
-                format!("demand {}", study.apply(Kind::Demands, class, &(&table[0] * &visits)))
+                (" demand ", study.apply(Kind::Demands, class, &(&table[0] * &visits)))
             }
-            _ => format!("time {}", literal(&table[0])),
+            _ => (" time ", literal(&table[0])),
         };
-        lines += &format!("{} at {} {service} visits {}\n", quoted(class), quoted(name), literal(&visits));
+        lines.extend([&quoted(class), " at ", &label, service, &amount, " visits ", &literal(&visits), "\n"]);
     }
     let kind = match (station.name(), speeds.filter(|table| table.len() > 1)) {
         ("delaystation", None) => "delay".into(),
@@ -174,5 +175,5 @@ fn station(station: Element, classes: &[Element], study: &mut Option<Study>) -> 
         }
         (other, _) => return Err(station.unsupported(format_args!("this kind of `{other}`"))),
     };
-    Ok((format!("station {} {kind}\n", quoted(name)), lines))
+    Ok((format!("station {label} {kind}\n"), lines))
 }
