@@ -188,7 +188,7 @@ fn by<S>(
         Attempt::FloatConvolution => {
             let floats: Vec<f64> = has_few_orders.then(|| network.constants())?;
             // Without an early exit, the test takes a vector at a time.
-            let fit = floats.iter().fold(true, |fit, &g| fit & (FLOAT_RANGE.start <= g) & (g < FLOAT_RANGE.end));
+            let fit = floats.iter().fold(true, |fit, &g| fit & FLOAT_RANGE.contains(&g));
             fit.then(|| conclude(Method::Convolution, &floats, &marginals))
         }
         Attempt::Mva => {

@@ -1,13 +1,12 @@
 //! The `draw` command.
 
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
 use prodform::{Error, Model, Settings};
 
 use crate::arguments::{assignment, source};
-use crate::{deliver, fail};
+use crate::{Exit, deliver, fail};
 
 #[derive(Args)]
 pub struct Draw {
@@ -37,7 +36,7 @@ enum Picture {
 }
 
 impl Draw {
-    pub fn run(&self) -> Result<ExitCode, Error> {
+    pub fn run(&self) -> Result<Exit, Error> {
         let by_extension = |path: &PathBuf| Picture::from_str(path.extension()?.to_str()?, true).ok();
         let Some(format) = self.to.or(self.output.as_ref().map_or(Some(Picture::Svg), by_extension)) else {
             return Ok(fail(&"error: the name of the output ends in neither .svg nor .dot; give a format with `--to`"));

@@ -1,5 +1,7 @@
 //! The `prodform` program: a thin shell over the library.
 
+#![cfg_attr(all(target_os = "linux", target_env = "gnu", not(test)), no_main)]
+
 mod arguments;
 mod draw;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -8,11 +10,13 @@ mod output;
 mod progress;
 mod serve;
 mod simulate;
+#[cfg(all(target_os = "linux", target_env = "gnu", not(test)))]
+mod start;
 mod sweep;
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
-use std::process::ExitCode;
+use std::process;
 
 use arguments::{Arguments, Command, Common, Language};
 use clap::{CommandFactory, Parser};
@@ -20,17 +24,25 @@ use prodform::{Error, Model, Report, Reversal};
 use progress::with_progress;
 use serde::Serialize;
 
-const NO_ANSWER: u8 = 1;
-const BAD_INPUT: u8 = 2;
+/// The exit status.
+#[derive(Clone, Copy)]
+enum Exit {
+    Answered = 0,
+    NoAnswer = 1,
+    BadInput = 2,
+}
 
-fn main() -> ExitCode {
-    match run(&Arguments::parse().command) {
-        Ok(status) => status,
-        Err(error) => fail(&error),
+impl Exit {
+    fn now(self) -> ! {
+        process::exit(self as i32)
     }
 }
 
-fn run(command: &Command) -> Result<ExitCode, Error> {
+fn main() -> ! {
+    run(&Arguments::parse().command).unwrap_or_else(|error| fail(&error)).now()
+}
+
+fn run(command: &Command) -> Result<Exit, Error> {
     match command {
         Command::Solve(solve) => {
             let settings = solve
@@ -91,7 +103,7 @@ fn keep<T>(value: T) -> &'static T {
 }
 
 /// Prints the `document` made from a report, or else the report itself.
-fn present(answered: bool, common: &Common, report: &Report, document: Option<String>) -> ExitCode {
+fn present(answered: bool, common: &Common, report: &Report, document: Option<String>) -> Exit {
     emit(answered, |out| match document {
         Some(text) => out.write_all(text.as_bytes()),
         None if common.json => report.write_json(&mut *out).and_then(|()| writeln!(out)),
@@ -99,7 +111,7 @@ fn present(answered: bool, common: &Common, report: &Report, document: Option<St
     })
 }
 
-fn present_reversal(common: &Common, reversal: &Reversal) -> ExitCode {
+fn present_reversal(common: &Common, reversal: &Reversal) -> Exit {
     emit(reversal.model.is_some(), |out| match &reversal.model {
         _ if common.json => write_json(out, reversal),
         Some(text) => out.write_all(text.as_bytes()),
@@ -120,32 +132,32 @@ fn write_json(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
 }
 
 /// Writes to a file, or without one to standard output.
-fn deliver(path: Option<&Path>, text: &str) -> ExitCode {
+fn deliver(path: Option<&Path>, text: &str) -> Exit {
     match path {
-        Some(path) => save(path, text).err().unwrap_or(ExitCode::SUCCESS),
+        Some(path) => save(path, text).err().unwrap_or(Exit::Answered),
         None => emit(true, |out| out.write_all(text.as_bytes())),
     }
 }
 
 /// A failure is reported, and gives the exit status.
-fn save(path: &Path, text: &str) -> Result<(), ExitCode> {
+fn save(path: &Path, text: &str) -> Result<(), Exit> {
     output::replace(path, text).map_err(|error| fail(&format!("error: cannot write {}: {error}", path.display())))
 }
 
-fn emit(answered: bool, write: impl FnOnce(&mut BufWriter<io::StdoutLock>) -> io::Result<()>) -> ExitCode {
+fn emit(answered: bool, write: impl FnOnce(&mut BufWriter<io::StdoutLock>) -> io::Result<()>) -> Exit {
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         // A reader that has seen enough, such as `head`, is no failure.
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             fail(&format!("error: cannot write the output: {error}"))
         }
-        _ if answered => ExitCode::SUCCESS,
-        _ => NO_ANSWER.into(),
+        _ if answered => Exit::Answered,
+        _ => Exit::NoAnswer,
     }
 }
 
-fn fail(error: &dyn std::fmt::Display) -> ExitCode {
+fn fail(error: &dyn std::fmt::Display) -> Exit {
     // If standard error is closed too, the status is all that can be said.
     let _ = writeln!(io::stderr(), "{error}");
-    BAD_INPUT.into()
+    Exit::BadInput
 }

@@ -3,7 +3,6 @@
 use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::{ArgGroup, Args};
@@ -12,7 +11,7 @@ use serde::Serialize;
 
 use crate::arguments::{Common, split};
 use crate::progress::{with_progress, with_status};
-use crate::{emit, keep, save, write_json};
+use crate::{Exit, emit, keep, save, write_json};
 
 /// How many states of a marginal can be named as measures, unless `--states` says otherwise.
 const NAMEABLE_STATES: usize = 100;
@@ -70,7 +69,7 @@ fn target(text: &str) -> Result<Goal, String> {
 }
 
 impl Sweep {
-    pub fn run(&self) -> Result<ExitCode, Error> {
+    pub fn run(&self) -> Result<Exit, Error> {
         let grid = self.vary.iter().try_fold(Grid::default(), |grid, (name, values)| grid.vary(name, values))?;
         let (grid, model, settings) = (grid.keep(&self.show), keep(self.model()?), self.settings()?);
         if let Some(measure) = &self.sensitivity {
@@ -124,7 +123,7 @@ impl Sweep {
         self.common.settings()?.approximate(self.approximate).states(states)
     }
 
-    fn present(&self, answered: bool, result: &(impl Display + Serialize)) -> ExitCode {
+    fn present(&self, answered: bool, result: &(impl Display + Serialize)) -> Exit {
         emit(answered, |out| match self.common.json {
             true => write_json(out, result),
             false => write!(out, "{result}"),

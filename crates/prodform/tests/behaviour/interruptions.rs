@@ -56,6 +56,13 @@ fn every_command_survives_a_closed_pipe_and_reports_a_full_disk() {
 }
 
 #[test]
+fn a_closed_standard_stream_is_like_an_empty_one() {
+    let output = shell("$0 solve /proc/self/fd/0 <&- >&-", root());
+    assert!(output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("empty"), "{output:?}");
+    assert!(shell("$0 solve examples/tandem.pf <&- >&- 2>&-", root()).status.success());
+}
+
+#[test]
 fn a_file_that_cannot_be_finished_leaves_the_old_one() {
     let folder = folder("full");
     let output = shell("trap '' XFSZ; ulimit -f 8; $0 convert model.pf out.tra", folder.clone());

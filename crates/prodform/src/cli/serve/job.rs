@@ -1,13 +1,12 @@
 //! The child process, which answers one question from standard input on standard output.
 
 use std::io::{self, Read, Write};
-use std::process::{self, ExitCode};
 
 use clap::Args;
 
 use super::answers::Question;
 use super::http::MAX_BODY;
-use crate::{BAD_INPUT, emit, fail};
+use crate::{Exit, emit, fail};
 
 #[derive(Args)]
 pub struct Job {
@@ -19,7 +18,7 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn run(&self) -> ExitCode {
+    pub fn run(&self) -> Exit {
         #[cfg(unix)]
         limit_memory(self.memory_limit.saturating_mul(1 << 20));
         let mut input = vec![0; self.length.min(MAX_BODY)];
@@ -29,7 +28,7 @@ impl Job {
         // The server holds the pipe open, so it closes when the server ends, even if that is killed.
         std::thread::spawn(|| {
             let _ = io::copy(&mut io::stdin(), &mut io::sink());
-            process::exit(BAD_INPUT.into());
+            Exit::BadInput.now();
         });
         let answer =
             self.question.answer(input).unwrap_or_else(|fault| serde_json::json!({"error": fault}).to_string());

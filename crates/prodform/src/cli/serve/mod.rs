@@ -11,7 +11,6 @@ mod text;
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 use std::thread;
 use std::time::Duration;
 
@@ -19,7 +18,7 @@ use clap::{Args, ValueEnum, value_parser};
 use prodform::Error;
 use serde_json::{Value, json};
 
-use crate::fail;
+use crate::{Exit, fail};
 use answers::Question;
 use http::{Connection, Head, MAX_BODY, Response, Status};
 pub use job::Job;
@@ -47,7 +46,7 @@ pub struct Serve {
 }
 
 impl Serve {
-    pub fn run(&self) -> Result<ExitCode, Error> {
+    pub fn run(&self) -> Result<Exit, Error> {
         let model = match self.model.as_deref().map(|path| (path, read(path))) {
             None => Value::Null,
             Some((path, Err(error))) => return Ok(fail(&format!("error: cannot read {}: {error}", path.display()))),
