@@ -93,6 +93,11 @@ impl Solved {
         self.named_rates.get(&rate).or(self.values.get(&rate)).cloned().unwrap_or_else(|| Formula::var(rate))
     }
 
+    /// Whether a quantity is solved and has no definition here, so that whoever shows its name must give one.
+    pub fn is_unlisted(&self, quantity: Var) -> bool {
+        self.values.contains_key(&quantity) && !self.restated.contains(&quantity)
+    }
+
     /// The definitions of the names other than rates.
     pub fn named_quantities(&self) -> impl Iterator<Item = &(Var, Formula)> {
         self.definitions.iter().filter(|(var, _)| !self.named_rates.contains_key(var))

@@ -189,12 +189,15 @@ impl Writer<'_, '_, '_> {
             .rposition(|pair| !(&pair[0] * ratio).equals(&pair[1]))
             .map_or(0, |last| last + 1);
         let value = self.solved(ratio);
-        let is_named = value == *ratio && ratio.length() == 1;
         let symbol = match ratio.vars().first() {
             Some(&var) if ratio.length() == 1 && !workspace.is_closed(ratio) => var,
             _ => workspace.fresh(&format!("rho_{}", self.part.system.setting.name(self.at))),
         };
-        if !(is_named && Formula::var(symbol) == *ratio) {
+        let needs_definition = match self.part.components[self.at].form {
+            Form::Geometric(_, Some(_)) => self.part.solved.is_unlisted(symbol),
+            _ => value != Formula::var(symbol),
+        };
+        if needs_definition {
             factor.definitions.insert(0, (symbol, self.part.solved.values.get(&symbol).cloned().unwrap_or(value)));
         }
         let (rho, first) = (Formula::var(symbol), diagram.nodes[head].index(0));

@@ -51,16 +51,14 @@ fn check(text: &str, rng: &mut Rng) -> usize {
     }
     // A named quantity is recovered from a rate that is a multiple of it.
     for (action, formula) in formulas.reduced_form.iter() {
-        for (name, _) in formulas
-            .definitions
-            .iter()
-            .filter(|(name, _)| formula.ends_with(name) && formula.starts_with(char::is_alphabetic))
-        {
-            let unit = values.clone().into_iter().chain([(name.to_owned(), 1.0)]).collect();
-            if let Some(multiplier) =
-                evaluate(formula, &unit).filter(|_| !formula.contains([' ', '/']) && !values.contains_key(name))
+        for (name, _) in formulas.definitions.iter().filter(|(name, _)| formula.contains(name)) {
+            let at =
+                |value: f64| evaluate(formula, &values.clone().into_iter().chain([(name.to_owned(), value)]).collect());
+            if !values.contains_key(name)
+                && let (Some(once), Some(twice)) = (at(1.0), at(2.0))
+                && twice == 2.0 * once
             {
-                values.insert(name.into(), report.rates[action] / multiplier);
+                values.insert(name.into(), report.rates[action] / once);
             }
         }
     }

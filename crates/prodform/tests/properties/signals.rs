@@ -8,7 +8,7 @@ use crate::judge::{assert_agrees, assert_product_form, assert_verified, join, ra
 /// Signal `s{k}` goes to queue `k % count`, and may pass on as the next signal. The last one closes a cycle.
 pub fn signal_network(rng: &mut Rng, count: usize, resets: bool) -> String {
     let links = count * rng.usize(1..3);
-    let mut text = String::new();
+    let (mut text, mut kinds) = (String::new(), Vec::new());
     for i in 0..count {
         text += &format!("l{i} = {}\nm{i} = {}\n", rate(rng, 0.3, 0.8), rate(rng, 4.0, 6.0));
         text += &format!("Q{i}(n) = (e{i}, l{i}).Q{i}(UP(n+1))\nQ{i}(n) = (d{i}, m{i}).Q{i}(n-1) for n > 0\n");
@@ -16,7 +16,8 @@ pub fn signal_network(rng: &mut Rng, count: usize, resets: bool) -> String {
     for k in 0..links {
         let (i, next) = (k % count, (k + 1) % links);
         text += &format!("b{k} = {}\nQ{i}(n) = (s{next}, b{k}).Q{i}(n-1) for n > 0\n", rate(rng, 0.2, 1.0));
-        text += &match rng.u8(..if resets { 7 } else { 4 }) {
+        kinds.push(rng.u8(..if resets { 7 } else { 4 }));
+        text += &match kinds[k] {
             0 => format!("Q{i}(n) = (s{k}, infinity).Q{i}(UP(n+1))\n"),
             1 | 2 => format!(
                 "Q{i}(n) = (s{k} -> s{next}, infinity).Q{i}(n-1) for n > 0\nQ{i}(0) = (s{k}, infinity).Q{i}(0)\n"
@@ -34,6 +35,10 @@ pub fn signal_network(rng: &mut Rng, count: usize, resets: bool) -> String {
                 "Q{i}(0) = (s{k}, pi(j)*infinity).Q{i}(j) for j > 0\nQ{i}(n) = (s{k}, infinity).Q{i}(n-1) for n > 0\n"
             ),
         };
+    }
+    // If every link passes the signal on, and a queue is both emptied and refilled, the chain is not shown to end.
+    if links > count && kinds.contains(&4) && kinds.iter().all(|kind| [1, 2, 4].contains(kind)) {
+        return signal_network(rng, count, resets);
     }
     text + &format!(
         "{} over {{{}}}",
