@@ -18,20 +18,42 @@ pub enum LinearFailure {
 
 /// Solves `A x = b`, given as the rows of `[A | b]`.
 pub fn solve_linear(rows: &[Vec<Formula>]) -> Result<Vec<Formula>, LinearFailure> {
-    let matrix = rows.iter().map(|row| without_denominators(row)).collect::<Option<Vec<_>>>();
+    let scales = column_scales(rows);
+    let matrix = rows.iter().map(|row| without_denominators(row, &scales)).collect::<Option<Vec<_>>>();
     let matrix = matrix.ok_or(LinearFailure::TooLarge)?;
     let (numerators, determinant) = by_minors(&matrix).or_else(|| by_bareiss(matrix)).ok_or(LinearFailure::TooLarge)?;
     if determinant.is_zero() {
         return Err(LinearFailure::Singular);
     }
     let determinant = Formula::from_poly(determinant);
-    let solution: Vec<_> = numerators.into_iter().map(|n| &Formula::from_poly(n) / &determinant).collect();
+    let unknown = |(numerator, scale)| &(&Formula::from_poly(numerator) * scale) / &determinant;
+    let solution: Vec<_> = numerators.into_iter().zip(&scales).map(unknown).collect();
     if solution.iter().all(Formula::is_defined) { Ok(solution) } else { Err(LinearFailure::TooLarge) }
 }
 
-fn without_denominators(row: &[Formula]) -> Option<Vec<Poly>> {
-    let multiple = row.iter().fold(Formula::from(1), |multiple, entry| &multiple * &(entry * &multiple).denominator());
-    row.iter().map(|entry| (entry * &multiple).to_poly()).collect()
+/// What to multiply each column by. Clearing a column's denominator row by row would make it a factor of every row,
+/// and of every minor several times, so it is cleared here if the columns have fewer denominators than the rows.
+fn column_scales(rows: &[Vec<Formula>]) -> Vec<Formula> {
+    let size = rows.len();
+    let mut scales: Vec<_> = (0..size).map(|j| common_denominator(rows.iter().map(|row| &row[j]))).collect();
+    let in_rows: usize = rows.iter().map(|row| common_denominator(row[..size].iter()).factors().count()).sum();
+    let in_columns: usize = scales.iter().map(|scale| scale.factors().count()).sum();
+    if in_columns >= in_rows || !scales.iter().all(Formula::is_defined) {
+        scales.clear();
+    }
+    scales.resize(size + 1, 1.into());
+    scales
+}
+
+fn common_denominator<'a>(entries: impl Iterator<Item = &'a Formula>) -> Formula {
+    entries.fold(Formula::from(1), |multiple, entry| &multiple * &(entry * &multiple).denominator())
+}
+
+/// The row with its entries multiplied by `scales`, and all by what then makes them polynomials.
+fn without_denominators(row: &[Formula], scales: &[Formula]) -> Option<Vec<Poly>> {
+    let scaled: Vec<Formula> = row.iter().zip(scales).map(|(entry, scale)| entry * scale).collect();
+    let multiple = common_denominator(scaled.iter());
+    scaled.iter().map(|entry| (entry * &multiple).to_poly()).collect()
 }
 
 struct Budget(usize);

@@ -98,3 +98,26 @@ fn exports_avoid_reserved_words() {
     assert!(report.to_sympy().unwrap().contains("    \"Q\": lambda_/(mu2 - lambda_),\n"));
     assert!(report.to_matlab().unwrap().contains("    x_a == lambda_;\n"));
 }
+
+#[test]
+fn a_ratio_with_a_long_closed_form_is_defined() {
+    let text = "for i in 0..2 { Q[i](n) = (e[i], l[i]).Q[i](n+1); Q[i](n) = (d[i], m[i]).Q[i](n-1) for n > 0
+          Q[i](n) = (a[i], r[i]).Q[i](n-1) for n > 0; Q[i](n) = (a[mod(i + 2, 3)], infinity).Q[i](n+1) }
+        for i in 0..1 { Q[i](n) = (k[i], s[i]).Q[i](n-1) for n > 0; Q[2](n) = (k[i], infinity).Q[2](0) }
+        Q[0..2](0) over {a[0..2], k[0..1]}";
+    let formulas = derive(text).formulas.unwrap();
+    assert_eq!(formulas.factors["Q_2"].utilisation.as_deref(), Some("rho_Q_2"));
+    assert!(formulas.definitions["rho_Q_2"].contains("sqrt") && formulas.implicit_definitions.is_empty());
+}
+
+/// Each share of a queue's jobs is then a rate divided by the sum of them all.
+#[test]
+fn routes_that_are_given_by_their_rates_have_closed_forms() {
+    let report = derive(
+        "for i in 1..4, j in 1..4 where i != j {
+           Q[i](n) = (a[i, j], r[i, j]).Q[i](n-1) for n > 0; Q[j](n) = (a[i, j], infinity).Q[j](n+1) }
+         for i in 1..4 { Q[i](n) = (e[i], l[i]).Q[i](n+1); Q[i](n) = (d[i], m[i]).Q[i](n-1) for n > 0 }
+         Q[1..4](0) over {a[1..4, 1..4]}",
+    );
+    assert_eq!(report.formulas.unwrap().closed_form.len(), 12);
+}
