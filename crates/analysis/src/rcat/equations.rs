@@ -92,6 +92,16 @@ impl<'s, 'a> Equations<'s, 'a> {
         Writer { system, all: Self::empty(system.lasting.len()) }.write(saturating)
     }
 
+    /// Brings the terms of these equations into the cache, all at the same time.
+    pub fn prefetch(&self, equations: &[u32]) {
+        let ends = |&at: &u32| match &self.equations[at as usize] {
+            Equation::Quotient { above, below, .. } => [above.start, below.start],
+            Equation::Block { .. } => [0; 2],
+        };
+        let terms = equations.iter().flat_map(ends).filter_map(|at| self.terms.get(at as usize));
+        std::hint::black_box(terms.fold(0, |mixed, term| mixed ^ term.unknowns[0]));
+    }
+
     pub fn new_unknown(&mut self, start: f64) -> u32 {
         self.start.push(start);
         self.start.len() as u32 - 1

@@ -7,6 +7,8 @@ use prodform_numeric::{Sparse, System};
 use super::equations::{Block, Equation, Equations, Multiple, Term};
 use crate::component::Isolated;
 
+/// How many equations are read ahead together.
+const FETCHED: usize = 32;
 /// Marks a factor that is not an unknown of this set.
 const KNOWN: u32 = u32::MAX;
 /// The relative step for differentiating a block: about the cube root of the rounding error.
@@ -55,7 +57,8 @@ impl<'s, 'a> Feedback<'s, 'a> {
             Some(local) => (local, 1.0, 0.0),
             None => (KNOWN, known.values[unknown as usize], known.errors[unknown as usize]),
         };
-        for equation in members.iter().map(|&member| &all.equations[member as usize]) {
+        let in_order = members.chunks(FETCHED).inspect(|batch| all.prefetch(batch)).flatten();
+        for equation in in_order.map(|&member| &all.equations[member as usize]) {
             let local = match equation {
                 Equation::Quotient { above, below, .. } => {
                     let mut noise = 2.0 * f64::EPSILON;

@@ -1,11 +1,17 @@
 //! Finds the components of the system, and each one's part in each action.
 
+use std::hint::black_box;
+
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 use crate::error::{ErrorKind, ModelError, Span, did_you_mean};
 use crate::model::{Action, Component, Draft, Model, Process, Rule};
 use crate::names::{ActionId, ComponentId};
+
+/// More actions do not stay in the cache. Those of several components are then read ahead, so that the waits overlap.
+const CACHED_ACTIONS: usize = 100_000;
+const FETCHED_COMPONENTS: usize = 8;
 
 pub fn components(draft: &Draft, processes: &[Process]) -> Result<Vec<Component>, ModelError> {
     if draft.members.is_empty() {
@@ -50,6 +56,11 @@ pub fn actions(model: &Model, shared: &[(ActionId, Span)]) -> Result<Vec<Action>
     shared.iter().for_each(|(action, _)| actions[action.index()].shared = true);
     let mut propagated = Vec::new();
     for component in model.component_ids() {
+        if actions.len() > CACHED_ACTIONS && component.index().is_multiple_of(FETCHED_COMPONENTS) {
+            let ahead = (component.index()..model.components.len()).take(FETCHED_COMPONENTS);
+            let rules = ahead.flat_map(|at| model.rules_of(at.into()));
+            black_box(rules.filter(|rule| actions[rule.action.index()].shared).count());
+        }
         for rule in model.rules_of(component) {
             enrol(model, &mut actions[rule.action.index()], rule.action, component, rule, rule.passive)?;
             if let Some(then) = rule.then {
