@@ -26,9 +26,10 @@ from refusals import Refusal, refusals
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = ROOT / "target/release/prodform"
 PEERS = {"octave": (["octave-cli", "--quiet"], ".m"), "python": ([sys.executable], ".py")}
-# Commands take turns for this many seconds, and at least three times. In its turn a quick one is repeated.
-SECONDS = 10
-TURN_SECONDS = 0.05
+# Commands take turns for this many seconds, and at least three times. In its turn a quick one is repeated for a share
+# of the slowest one's time, since a few milliseconds would say little about the state of the machine.
+SECONDS = 20
+TURN_SHARE = 0.25
 # A refusal is run with these caps on its processor time and its address space.
 REFUSAL_SECONDS = 5
 REFUSAL_BYTES = 2**30
@@ -88,13 +89,14 @@ def seconds(command: list[str]) -> float:
 def median_seconds(commands: list[list[str]]) -> list[float]:
     """The commands take turns, so that a slow spell of the machine falls on all of them."""
     samples: list[list[float]] = [[] for _ in commands]
-    turns = 0
+    turns, slowest = 0, 0.0
     while turns < 3 or sum(map(sum, samples)) < SECONDS:
         turns += 1
         for command, own in zip(commands, samples, strict=True):
             first = len(own)
-            while sum(own[first:]) < TURN_SECONDS:
+            while sum(own[first:]) <= TURN_SHARE * slowest:
                 own.append(seconds(command))
+        slowest = max(own[-1] for own in samples)
     return [statistics.median(own) for own in samples]
 
 
