@@ -13,9 +13,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from models import build
+from run import PROGRAM, ROOT, build_program
 
-ROOT = Path(__file__).resolve().parent.parent
-PROGRAM = ROOT / "target/release/prodform"
 SCRIPT = ROOT / "crates/prodform/startup.ld"
 WORKLOADS = ["multiclass 10 4 10", "closed 100 1000", "jackson 100"]
 EXAMPLES = ["stations.pf", "tandem.pf"]
@@ -35,7 +34,7 @@ def called(arguments: list[str], folder: Path) -> set[str]:
 
 
 def main() -> None:
-    subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
+    build_program()
     with tempfile.TemporaryDirectory() as name:
         folder, runs = Path(name), []
         for workload in map(build, WORKLOADS):

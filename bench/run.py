@@ -74,6 +74,10 @@ COMPARISONS = [
 ]
 
 
+def build_program() -> None:
+    subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
+
+
 def seconds(command: list[str]) -> float:
     """Spawns it directly, since `subprocess` would add a good part of a short run."""
     silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
@@ -194,7 +198,7 @@ def refuse(refusal: Refusal, folder: Path) -> list[str]:
 
 
 def main(words: list[str]) -> None:
-    subprocess.run(["cargo", "build", "--release", "--locked", "--quiet"], cwd=ROOT, check=True)
+    build_program()
     print("| workload | time | memory | comparison | target |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         # As `cargo install` does. The file that the linker leaves in the page cache is slower to map.

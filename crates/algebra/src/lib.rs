@@ -14,7 +14,7 @@ mod symbols;
 
 pub use budget::with_budget;
 pub use formula::Formula;
-pub use linear::{LinearFailure, solve_linear};
+pub use linear::{LinearFailure, common_denominator, solve_linear};
 pub use monomial::Var;
 pub use print::{Printer, parenthesised};
 pub use rational::Rational;

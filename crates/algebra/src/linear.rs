@@ -45,7 +45,8 @@ fn column_scales(rows: &[Vec<Formula>]) -> Vec<Formula> {
     scales
 }
 
-fn common_denominator<'a>(entries: impl Iterator<Item = &'a Formula>) -> Formula {
+/// What makes polynomials of all the entries.
+pub fn common_denominator<'a>(entries: impl Iterator<Item = &'a Formula>) -> Formula {
     entries.fold(Formula::from(1), |multiple, entry| &multiple * &(entry * &multiple).denominator())
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use num_traits::Zero;
-use prodform_algebra::{FAR, Formula, Printer, Var};
+use prodform_algebra::{FAR, Formula, Printer, Var, common_denominator};
 use prodform_model::{ActionId, ComponentId};
 use rustc_hash::FxHashMap;
 
@@ -167,7 +167,7 @@ impl Writer<'_, '_, '_> {
         }
         let probabilities: Vec<Formula> =
             window.probabilities.iter().map(|p| if tail.is_some() { p.clone() } else { self.solved(p) }).collect();
-        let common = probabilities.iter().fold(Formula::from(1), |common, p| &common * &(p * &common).denominator());
+        let common = common_denominator(probabilities.iter());
         let scale = &common / &self.named_if_long(&mut factor, common.clone());
         let mut order: Vec<usize> = nodes.collect();
         if tail.is_none() {

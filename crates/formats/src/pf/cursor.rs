@@ -80,6 +80,12 @@ impl<'a> Cursor<'a> {
         self.is_word(word) && self.take_operator(Kind::Word)
     }
 
+    /// Whether `i in` and a range come next, rather than a test such as `i in {1, 2}`.
+    pub fn starts_range(&self) -> bool {
+        let mut ahead = *self;
+        ahead.take(Kind::Word) && ahead.take_word("in") && ahead.token.kind != Kind::OpenCurly
+    }
+
     /// Moves to the next line if it evidently carries on the statement.
     pub fn continue_line_if(&mut self, carries_on: impl Fn(&Self) -> bool) {
         if self.token.kind == Kind::LineEnd {

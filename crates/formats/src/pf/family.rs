@@ -266,11 +266,7 @@ impl<'a> Parser<'a> {
     /// Takes the comma before `j in 1..N`, if that comes next.
     pub fn takes_another_range(&mut self) -> bool {
         let mut ahead = self.cursor;
-        ahead.take_operator(Kind::Comma)
-            && ahead.take(Kind::Word)
-            && ahead.take_word("in")
-            && ahead.token.kind != Kind::OpenCurly
-            && self.cursor.take_operator(Kind::Comma)
+        ahead.take_operator(Kind::Comma) && ahead.starts_range() && self.cursor.take_operator(Kind::Comma)
     }
 
     fn rest_of_binding(&mut self, closing: Kind, body: &mut dyn FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {

@@ -95,9 +95,10 @@ impl<'a> Parser<'a> {
 
     /// `None` if no family begins here. Otherwise the cursor ends behind it.
     fn outline_family(&mut self, closing: Kind) -> Option<Repetition> {
+        self.cursor.starts_range().then_some(())?;
         let variable = self.word("a variable").ok()?;
         let variable = self.draft.names.intern(&variable);
-        (self.cursor.take_word("in") && self.cursor.token.kind != Kind::OpenCurly).then_some(())?;
+        self.cursor.take_word("in");
         let heading = self.cursor;
         let bounds = self.spanned(|parser| {
             let first = parser.sum()?;

@@ -37,7 +37,7 @@ pub fn starts_activity(mut ahead: Cursor) -> bool {
 /// Whether a line that starts here is the guard of the rule above, rather than a family.
 fn starts_guard(ahead: &Cursor) -> bool {
     let mut ahead = *ahead;
-    ahead.take_word("for") && !(ahead.take(Kind::Word) && ahead.take_word("in") && ahead.token.kind != Kind::OpenCurly)
+    ahead.take_word("for") && !ahead.starts_range()
 }
 
 impl Parser<'_> {
